@@ -1,0 +1,28 @@
+/* Rosenblatt's learning rule. */
+#include "model/perceptron.h"
+
+float perceptron_sum(const struct perceptron *perceptron, const float *inputs)
+{
+	float sum = perceptron->weights[PERCEPTRON_INPUTS];
+
+	for (int i = 0; i < PERCEPTRON_INPUTS; i++)
+		sum += perceptron->weights[i] * inputs[i];
+	return sum;
+}
+
+bool perceptron_predict(const struct perceptron *perceptron, const float *inputs)
+{
+	return perceptron_sum(perceptron, inputs) >= 0;
+}
+
+bool perceptron_train(struct perceptron *perceptron, const float *inputs, bool expected)
+{
+	float step = expected ? perceptron->rate : -perceptron->rate;
+
+	if (perceptron_predict(perceptron, inputs) == expected)
+		return false;
+	for (int i = 0; i < PERCEPTRON_INPUTS; i++)
+		perceptron->weights[i] += step * inputs[i];
+	perceptron->weights[PERCEPTRON_INPUTS] += step;
+	return true;
+}

@@ -1,0 +1,75 @@
+/* A fixed-size hash table from 64-bit keys to small integers. Several may share a key. */
+#pragma once
+
+#include "util/arena.h"
+
+struct keymap_entry {
+	uint64_t key;
+	uint32_t next; /* plus one, like the buckets, so that zeroed memory is an empty map */
+} __attribute__((packed, aligned(4)));
+
+struct keymap {
+	uint32_t *buckets;
+	struct keymap_entry *entries;
+	uint32_t bucket_count;
+};
+
+static inline void keymap_init(struct keymap *map, struct arena *arena, uint32_t ids)
+{
+	map->bucket_count = ids + ids / 2 + 1;
+	ARENA_NEW(arena, map->buckets, map->bucket_count);
+	ARENA_NEW(arena, map->entries, ids);
+}
+
+/* Eight neighbouring keys get neighbouring buckets: a run of blocks costs one cache miss. */
+static inline uint32_t *keymap_bucket(const struct keymap *map, uint64_t key)
+{
+	uint32_t at = ((hash_u64(key >> 3) >> 32) * map->bucket_count >> 32) + (key & 7);
+
+	return &map->buckets[at < map->bucket_count ? at : at % map->bucket_count];
+}
+
+static inline uint32_t keymap_search(const struct keymap *map, uint32_t at, uint64_t key)
+{
+	while (at && map->entries[at - 1].key != key)
+		at = map->entries[at - 1].next;
+	return at - 1;
+}
+
+/* An id that has this key, or NONE. */
+static inline uint32_t keymap_find(const struct keymap *map, uint64_t key)
+{
+	return keymap_search(map, *keymap_bucket(map, key), key);
+}
+
+/* The next id with the same key as `id`, or NONE. */
+static inline uint32_t keymap_find_next(const struct keymap *map, uint32_t id)
+{
+	return keymap_search(map, map->entries[id].next, map->entries[id].key);
+}
+
+static inline uint64_t keymap_key(const struct keymap *map, uint32_t id)
+{
+	return map->entries[id].key;
+}
+
+static inline void keymap_add(struct keymap *map, uint64_t key, uint32_t id)
+{
+	uint32_t *bucket = keymap_bucket(map, key);
+
+	map->entries[id] = (struct keymap_entry){ key, *bucket };
+	*bucket = id + 1;
+}
+
+static inline void keymap_remove(struct keymap *map, uint32_t id)
+{
+	uint32_t *bucket = keymap_bucket(map, map->entries[id].key), at = *bucket - 1;
+
+	if (at == id) {
+		*bucket = map->entries[id].next;
+		return;
+	}
+	while (map->entries[at].next != id + 1)
+		at = map->entries[at].next - 1;
+	map->entries[at].next = map->entries[id].next;
+}
