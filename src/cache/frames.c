@@ -1,0 +1,251 @@
+/* Frames: finding them, making room, and moving them between their states. */
+#include "cache/internal.h"
+
+bool frames_init(struct frames *frames, uint32_t count)
+{
+	*frames = (struct frames){ .count = count, .pool.limit = count };
+	ARENA_NEW(&frames->arena, frames->at, count);
+	ARENA_NEW(&frames->arena, frames->pins, count);
+	ARENA_NEW(&frames->arena, frames->file_links, count);
+	ARENA_NEW(&frames->arena, frames->links, count);
+	ARENA_NEW(&frames->arena, frames->nodes, count);
+	keymap_init(&frames->map, &frames->arena, count);
+	return !frames->arena.failed;
+}
+
+uint32_t frame_find(const struct cache *cache, const struct cache_file *file, uint64_t block)
+{
+	const struct frames *frames = &cache->frames;
+	uint32_t frame = keymap_find(&frames->map, file->key + block);
+
+	while (frame != NONE && frames->at[frame].file != file)
+		frame = keymap_find_next(&frames->map, frame);
+	return frame;
+}
+
+void frame_attach(struct cache *cache, uint32_t frame, struct cache_file *file, uint64_t block)
+{
+	cache->frames.at[frame] = (struct frame){ .file = file, .block = block };
+	keymap_add(&cache->frames.map, file->key + block, frame);
+	list_push(&file->clean, cache->frames.file_links, frame);
+}
+
+static struct ordset *queue_of(struct frames *frames, uint32_t frame)
+{
+	return frames->at[frame].flags & FRAME_DOOMED ? &frames->doomed : &frames->waiting;
+}
+
+static void enqueue(struct frames *frames, uint32_t frame)
+{
+	if (!(frames->at[frame].flags & FRAME_WRITING))
+		ordset_add(queue_of(frames, frame), frames->nodes, frame, frames->nodes[frame].key);
+}
+
+static void dequeue(struct frames *frames, uint32_t frame)
+{
+	if (!(frames->at[frame].flags & FRAME_WRITING))
+		ordset_remove(queue_of(frames, frame), frames->nodes, frame);
+}
+
+void frame_set_writing(struct cache *cache, uint32_t frame, bool writing)
+{
+	struct frames *frames = &cache->frames;
+
+	dequeue(frames, frame);
+	frames->at[frame].flags &= ~FRAME_WRITING;
+	frames->at[frame].flags |= writing ? FRAME_WRITING : 0;
+	enqueue(frames, frame);
+}
+
+static void toggle_doomed(struct frames *frames, uint32_t frame)
+{
+	struct frame *state = &frames->at[frame];
+	int step = state->flags & FRAME_DOOMED ? -1 : 1;
+
+	dequeue(frames, frame);
+	state->flags ^= FRAME_DOOMED;
+	enqueue(frames, frame);
+	frames->doomed_count += step;
+	state->file->doomed += step;
+}
+
+/* Readies a frame that is AHEAD or DOOMED for the policy. */
+void frame_reprieve(struct cache *cache, uint32_t frame)
+{
+	struct frames *frames = &cache->frames;
+
+	if (frames->at[frame].flags & FRAME_DOOMED)
+		toggle_doomed(frames, frame);
+	if (frames->at[frame].flags & FRAME_AHEAD)
+		list_remove(&frames->ahead, frames->links, frame);
+	frames->at[frame].flags &= ~FRAME_AHEAD;
+}
+
+void frame_set_dirty(struct cache *cache, uint32_t frame, uint64_t address)
+{
+	struct frames *frames = &cache->frames;
+	struct cache_file *file = frames->at[frame].file;
+
+	if (frames->at[frame].flags & FRAME_DIRTY)
+		return;
+	if (!file->dirty.count) {
+		LIST_INSERT_HEAD(&cache->dirty_files, file, dirty_entry);
+		cache->dirty_file_count++;
+	}
+	list_move(&file->clean, &file->dirty, frames->file_links, frame);
+	frames->at[frame].flags |= FRAME_DIRTY;
+	frames->nodes[frame].key = address;
+	frames->dirty_count++;
+	enqueue(frames, frame);
+	policy_dirty(cache->policy, frame, address);
+	flusher_notice(cache);
+}
+
+static void forget_dirt(struct cache *cache, uint32_t frame)
+{
+	struct frames *frames = &cache->frames;
+	struct cache_file *file = frames->at[frame].file;
+
+	frame_reprieve(cache, frame);
+	dequeue(frames, frame);
+	frames->at[frame].flags &= ~(FRAME_DIRTY | FRAME_WRITING);
+	frames->dirty_count--;
+	list_move(&file->dirty, &file->clean, frames->file_links, frame);
+	if (file->dirty.count)
+		return;
+	LIST_REMOVE(file, dirty_entry);
+	cache->dirty_file_count--;
+	cache->failing_files -= file->failing != 0;
+	file->failing = 0;
+}
+
+static void detach(struct cache *cache, uint32_t frame)
+{
+	struct frames *frames = &cache->frames;
+	struct cache_file *file = frames->at[frame].file;
+
+	if (cache->policy->frames[frame].resident)
+		policy_drop(cache->policy, frame);
+	if (frames->at[frame].flags & FRAME_DIRTY)
+		forget_dirt(cache, frame);
+	frame_reprieve(cache, frame);
+	keymap_remove(&frames->map, frame);
+	list_remove(&file->clean, frames->file_links, frame);
+	frames->at[frame] = (struct frame){ 0 };
+	file_collect(cache, file);
+}
+
+void frame_free(struct cache *cache, uint32_t frame)
+{
+	detach(cache, frame);
+	pool_give(&cache->frames.pool, cache->frames.links, frame);
+}
+
+void frame_set_clean(struct cache *cache, uint32_t frame)
+{
+	if (cache->frames.at[frame].flags & FRAME_DOOMED) {
+		frame_free(cache, frame);
+		return;
+	}
+	forget_dirt(cache, frame);
+	policy_clean(cache->policy, frame);
+}
+
+void frame_break(struct cache *cache, uint32_t frame)
+{
+	detach(cache, frame);
+	cache->frames.at[frame].flags = FRAME_BROKEN;
+}
+
+void frame_unpin(struct cache *cache, uint32_t frame)
+{
+	struct frames *frames = &cache->frames;
+
+	if (--frames->pins[frame] || !(frames->at[frame].flags & FRAME_BROKEN))
+		return;
+	frames->at[frame].flags = 0;
+	pool_give(&frames->pool, frames->links, frame);
+}
+
+/* Whether enough frames are on their way out. Those that cannot be written do not count. */
+static bool enough_doomed(const struct cache *cache)
+{
+	uint32_t doomed = cache->frames.doomed_count;
+
+	if (doomed >= doomed_limit(cache) && cache->failing_files)
+		for (struct cache_file *file = LIST_FIRST(&cache->dirty_files); file;
+		     file = LIST_NEXT(file, dirty_entry))
+			doomed -= file->failing ? file->doomed : 0;
+	return doomed >= doomed_limit(cache);
+}
+
+bool frames_starved(const struct cache *cache)
+{
+	return pool_used(&cache->frames.pool) == cache->frames.count && enough_doomed(cache);
+}
+
+/* The oldest frame of readahead, if there are too many or the policy could use the room. */
+static uint32_t stale_ahead(const struct cache *cache, bool desperate)
+{
+	const struct frames *frames = &cache->frames;
+	uint32_t frame = policy_oldest(cache->policy, &frames->ahead, frames->links);
+
+	if (frame == NONE || desperate || frames->ahead.count > frames->count / 4)
+		return frame;
+	/* An AHEAD frame has no address; its node holds the policy's time when it was read. */
+	return cache->policy->now - frames->nodes[frame].key > frames->count / 2 ? frame : NONE;
+}
+
+uint32_t frame_take(struct cache *cache)
+{
+	struct frames *frames = &cache->frames;
+	uint32_t frame;
+
+	while ((frame = pool_take(&frames->pool, frames->links)) == NONE) {
+		frame = stale_ahead(cache, false);
+		if (frame == NONE && !enough_doomed(cache)) {
+			frame = policy_evict(cache->policy);
+			COUNT(cache, evictions, frame != NONE);
+			frame = frame == NONE ? stale_ahead(cache, true) : frame;
+		}
+		if (frame == NONE)
+			break;
+		if (!(frames->at[frame].flags & FRAME_DIRTY)) {
+			detach(cache, frame);
+			break;
+		}
+		toggle_doomed(frames, frame);
+		flusher_notice(cache);
+	}
+	return frame;
+}
+
+static void drop_listed(struct cache *cache, const struct list *list, uint64_t first, uint64_t end)
+{
+	for (uint32_t frame = list_first(list), next; frame != NONE; frame = next) {
+		uint64_t block = cache->frames.at[frame].block;
+
+		next = cache->frames.file_links[frame].next;
+		if (block >= first && block < end)
+			frame_free(cache, frame);
+	}
+}
+
+/* The file is frozen, and quiet if `dirty_too`. It walks the range or the file's frames. */
+void frames_drop_range(struct cache *cache, struct cache_file *file, uint64_t first, uint64_t end,
+		       bool dirty_too)
+{
+	end = MIN(end, divide_up(file->size, cache->config.block_bytes));
+	if (first < end && end - first > file->clean.count + file->dirty.count) {
+		drop_listed(cache, &file->clean, first, end);
+		if (dirty_too)
+			drop_listed(cache, &file->dirty, first, end);
+		return;
+	}
+	for (uint64_t block = first; block < end; block++) {
+		uint32_t frame = frame_find(cache, file, block);
+
+		if (frame != NONE && (dirty_too || !(cache->frames.at[frame].flags & FRAME_DIRTY)))
+			frame_free(cache, frame);
+	}
+}

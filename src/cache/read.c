@@ -1,0 +1,165 @@
+/* The read path. */
+#include <errno.h>
+#include <sys/mman.h>
+
+#include "cache/internal.h"
+
+enum { MAX_BLOCKS = CACHE_MAX_READ / IO_ALIGNMENT + 1, ATTEMPTS = 3 };
+
+struct reading {
+	struct cache *cache;
+	struct worker *worker;
+	struct cache_request request; /* cut off at the end of the file */
+	struct slot *slots;
+	uint32_t count;
+	bool used_scratch;
+};
+
+static void go_round_cache(struct reading *reading, uint32_t i)
+{
+	struct slot *slot = &reading->slots[i];
+
+	slot->frame = NONE;
+	slot->data = reading->worker->scratch + ((size_t)i << reading->cache->block_shift);
+	slot->load = reading->used_scratch = true;
+}
+
+/*
+ * Pins come after all of the policy's decisions, so that it decides as in the simulator. It may
+ * thus evict a block of this very request, which is then clean and can be read from the backing.
+ * Returns whether anything has to be read.
+ */
+static bool gather(struct reading *reading)
+{
+	struct cache *cache = reading->cache;
+	struct cache_file *file = reading->request.file;
+	struct access access = access_begin(cache, &reading->request, false);
+	bool loads = false;
+
+	reading->count = access.facts.blocks;
+	for (uint32_t i = 0; i < reading->count; i++) {
+		struct slot *slot = &reading->slots[i];
+
+		slot->block = access.first + i;
+		slot->frame = frame_find(cache, file, slot->block);
+		slot->load = slot->frame == NONE;
+		if (slot->load)
+			slot->frame = access_missing(cache, &access, slot->block);
+		else
+			access_found(cache, &access, slot->frame);
+	}
+	for (uint32_t i = 0; i < reading->count; i++) {
+		struct slot *slot = &reading->slots[i];
+
+		if (slot->frame == NONE || cache->frames.at[slot->frame].file != file ||
+		    cache->frames.at[slot->frame].block != slot->block) {
+			go_round_cache(reading, i);
+		} else {
+			cache->frames.pins[slot->frame]++;
+			slot->data = frame_data(cache, slot->frame);
+		}
+		loads |= slot->load;
+	}
+	access_end(cache, &access);
+	readahead_follow(cache, &access);
+	return loads;
+}
+
+/* Waits for the blocks that others are reading. Returns whether any is left for us to try. */
+static bool await_others(struct reading *reading)
+{
+	struct cache *cache = reading->cache;
+	bool loads = false;
+
+	for (uint32_t i = 0; i < reading->count; i++) {
+		uint32_t frame = reading->slots[i].frame;
+
+		reading->slots[i].load = false;
+		if (frame == NONE)
+			continue;
+		while (cache->frames.at[frame].flags & FRAME_FILLING)
+			cache_wait(cache);
+		if (cache->frames.at[frame].flags & FRAME_BROKEN) {
+			frame_unpin(cache, frame);
+			go_round_cache(reading, i);
+			loads = true;
+		}
+	}
+	return loads;
+}
+
+static int load(struct reading *reading)
+{
+	return load_slots(reading->cache, reading->worker, reading->request.file, reading->slots,
+			  reading->count, 0);
+}
+
+static void hand_over(const struct reading *reading, cache_deliver *deliver, void *context)
+{
+	uint64_t block_bytes = reading->cache->config.block_bytes;
+	size_t skip = reading->request.offset & (block_bytes - 1), left = reading->request.bytes;
+	struct iovec vectors[MAX_BLOCKS];
+	const char *end = NULL;
+	int count = 0;
+
+	for (uint32_t i = 0; i < reading->count; i++, skip = 0) {
+		char *start = reading->slots[i].data + skip;
+		size_t bytes = MIN(block_bytes - skip, left);
+
+		if (count && start == end)
+			vectors[count - 1].iov_len += bytes;
+		else
+			vectors[count++] = (struct iovec){ start, bytes };
+		end = start + bytes;
+		left -= bytes;
+	}
+	deliver(context, vectors, count);
+}
+
+static int read_once(struct reading reading, cache_deliver *deliver, void *context)
+{
+	struct cache *cache = reading.cache;
+	struct cache_request *request = &reading.request;
+	struct cache_file *file = request->file;
+	int result = 0;
+
+	cache_lock(cache);
+	file_enter(cache, file);
+	request->bytes = MIN(request->bytes, file->size - MIN(request->offset, file->size));
+	if (request->bytes && gather(&reading))
+		result = load(&reading);
+	if (!result && await_others(&reading))
+		result = load(&reading);
+	cache_unlock(cache);
+
+	if (!result)
+		hand_over(&reading, deliver, context);
+	if (reading.used_scratch)
+		madvise(reading.worker->scratch, reading.worker->scratch_bytes, MADV_DONTNEED);
+
+	cache_lock(cache);
+	slots_unpin(cache, reading.slots, reading.count);
+	file_leave(cache, file);
+	cache_unlock(cache);
+	return result;
+}
+
+int cache_read(struct cache *cache, const struct cache_request *request, cache_deliver *deliver,
+	       void *context)
+{
+	struct worker *worker = worker_get(cache);
+
+	if (!worker || request->bytes > CACHE_MAX_READ)
+		return worker ? -EINVAL : -ENOMEM;
+
+	struct reading reading = { cache, worker, *request, worker->slots, 0, false };
+
+	for (int attempt = 1;; attempt++) {
+		int result = read_once(reading, deliver, context);
+
+		if (result != -ESTALE || attempt == ATTEMPTS)
+			return result;
+		/* Someone else shortened the file. */
+		file_reload(cache, request->file, request->file->io.fds[0], "");
+	}
+}

@@ -1,0 +1,206 @@
+/* The write path. */
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "cache/internal.h"
+
+/* Not errors: why a block could not be claimed just now. */
+enum { MUST_WAIT = 1, MUST_BYPASS };
+
+struct writing {
+	struct cache *cache;
+	struct worker *worker;
+	struct cache_file *file;
+	struct access access;
+	const char *data;
+	uint64_t offset, end; /* what is left */
+	uint32_t count;	      /* slots claimed; `load` marks those whose frame holds nothing yet */
+};
+
+/* Maps the file when it is first written, and again now and then if writeback allocated. */
+static void refresh_extents(struct cache *cache, struct cache_file *file)
+{
+	struct extents extents = { 0 };
+
+	if (file->extents_due_ns == NEVER || file->backing_size <= SMALL_FILE_BYTES ||
+	    file->extents_due_ns > now_ns())
+		return;
+	file->extents_due_ns = NEVER;
+	cache_unlock(cache);
+	extents_load(&extents, file->io.fds[1]);
+	cache_lock(cache);
+	extents_free(&file->extents);
+	file->extents = extents;
+}
+
+/* The error that every dirty block is stuck on, or 0 if some can still be written. */
+static int all_dirt_failing(const struct cache *cache)
+{
+	if (!cache->failing_files || cache->failing_files < cache->dirty_file_count)
+		return 0;
+	return LIST_FIRST(&cache->dirty_files)->failing;
+}
+
+static bool keeps_old_bytes(const struct writing *writing, uint64_t block)
+{
+	uint64_t start = block << writing->cache->block_shift;
+	uint64_t end = MIN(start + writing->cache->config.block_bytes, writing->file->backing_size);
+
+	return start < end && (writing->offset > start || writing->end < end);
+}
+
+/* Adds one block to the slots, pinned and dirty. Returns 0, MUST_WAIT, MUST_BYPASS or -errno. */
+static int claim(struct writing *writing, uint64_t block)
+{
+	struct cache *cache = writing->cache;
+	struct slot *slot = &writing->worker->slots[writing->count];
+	uint32_t frame = frame_find(cache, writing->file, block);
+	uint8_t flags = frame == NONE ? 0 : cache->frames.at[frame].flags;
+	bool fills = frame == NONE && keeps_old_bytes(writing, block);
+
+	if (!(flags & FRAME_DIRTY) && cache->frames.dirty_count >= dirty_limit(cache)) {
+		int error = all_dirt_failing(cache);
+
+		return error ? error : MUST_WAIT;
+	}
+	if (flags & FRAME_BUSY || (fills && writing->count) ||
+	    (frame == NONE && frames_starved(cache)))
+		return MUST_WAIT;
+	if (fills && writing->file->io.fds[0] < 0)
+		return MUST_BYPASS;
+	if (frame != NONE) {
+		access_found(cache, &writing->access, frame);
+		cache->frames.pins[frame]++;
+		*slot = (struct slot){ block, frame_data(cache, frame), frame, false };
+	} else if ((frame = access_missing(cache, &writing->access, block)) != NONE) {
+		*slot = slot_for_filling(cache, frame);
+	} else {
+		return MUST_WAIT;
+	}
+	cache->frames.at[frame].flags |= FRAME_MODIFYING;
+	if (fills) {
+		int result = load_slots(cache, writing->worker, writing->file, slot, 1, 0);
+
+		if (result) {
+			frame_unpin(cache, frame);
+			return result == -ESTALE ? MUST_BYPASS : result;
+		}
+		slot->load = false;
+	}
+	frame_set_dirty(cache, frame, writing->access.facts.address);
+	writing->count++;
+	return 0;
+}
+
+static void copy_in(struct writing *writing)
+{
+	struct cache *cache = writing->cache;
+	struct cache_file *file = writing->file;
+	const struct slot *slots = writing->worker->slots;
+	uint64_t block_bytes = cache->config.block_bytes;
+
+	cache_unlock(cache);
+	for (uint32_t i = 0; i < writing->count; i++) {
+		size_t skip = writing->offset & (block_bytes - 1);
+		size_t bytes = MIN(block_bytes - skip, writing->end - writing->offset);
+
+		if (slots[i].load && bytes < block_bytes)
+			memset(slots[i].data, 0, block_bytes);
+		memcpy(slots[i].data + skip, writing->data, bytes);
+		writing->data += bytes;
+		writing->offset += bytes;
+	}
+	cache_lock(cache);
+	for (uint32_t i = 0; i < writing->count; i++)
+		cache->frames.at[slots[i].frame].flags &= ~(FRAME_FILLING | FRAME_MODIFYING);
+	slots_unpin(cache, slots, writing->count);
+	writing->count = 0;
+	file->size = MAX(file->size, writing->offset);
+	clock_gettime(CLOCK_REALTIME, &file->mtime);
+	file->owes_mtime = true;
+	file->mtime_was_set = false;
+	cache_wake(cache);
+}
+
+static int write_blocks(struct writing *writing)
+{
+	struct cache *cache = writing->cache;
+	uint32_t most = CLAMP(cache->frames.count / 8, 1, IO_MAX_VECTORS);
+
+	while (writing->offset < writing->end) {
+		uint64_t block = writing->offset >> cache->block_shift;
+		int result = 0;
+
+		while (!result && block < writing->access.end && writing->count < most)
+			result = claim(writing, block++);
+		if (writing->count)
+			copy_in(writing);
+		else if (result == MUST_WAIT)
+			cache_wait(cache);
+		else
+			return result;
+	}
+	return 0;
+}
+
+static int64_t write_directly(int fd, void *context)
+{
+	struct writing *writing = context;
+
+	while (writing->offset < writing->end) {
+		ssize_t done = pwrite(fd, writing->data, writing->end - writing->offset,
+				      (off_t)writing->offset);
+
+		if (done <= 0)
+			return done ? -errno : -EIO;
+		writing->data += done;
+		writing->offset += done;
+	}
+	return 0;
+}
+
+/* A block that the backing could never hold must be refused now. Seeking there tells. */
+static bool is_too_far(int fd, uint64_t end)
+{
+	return end > 2 * GIB && lseek(fd, (off_t)end, SEEK_SET) < 0 && errno == EINVAL;
+}
+
+ssize_t cache_write(struct cache *cache, const struct cache_request *request, const void *data)
+{
+	struct cache_file *file = request->file;
+	struct writing writing = { .cache = cache,
+				   .worker = worker_get(cache),
+				   .file = file,
+				   .data = data,
+				   .offset = request->offset,
+				   .end = request->offset + request->bytes };
+
+	if (!request->bytes || !writing.worker)
+		return request->bytes ? -ENOMEM : 0;
+	if (is_too_far(file->io.fds[1], writing.end))
+		return -EFBIG;
+
+	cache_lock(cache);
+	file_enter(cache, file);
+	refresh_extents(cache, file);
+	writing.access = access_begin(cache, request, true);
+
+	int result = write_blocks(&writing), flushed = 0;
+
+	access_end(cache, &writing.access);
+	if (cache->config.writeback == WRITEBACK_THROUGH &&
+	    (flushed = flush_frames(cache, file, FLUSH_DIRECT)))
+		file->unreported = 0;
+	file_leave(cache, file);
+	cache_unlock(cache);
+
+	/* Part of a block that cannot be read: only the backing can merge it. */
+	if (result == MUST_BYPASS && !flushed)
+		result = (int)cache_bypass(cache, file, writing.offset,
+					   writing.end - writing.offset, write_directly, &writing);
+	if (flushed)
+		return flushed;
+	return writing.offset > request->offset ? (ssize_t)(writing.offset - request->offset)
+						: result;
+}
