@@ -1,0 +1,74 @@
+AM_CPPFLAGS = -I$(srcdir) -I$(srcdir)/src -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
+	$(FUSE_CFLAGS) $(URING_CFLAGS) $(SQLITE_CFLAGS) $(CHECK_CFLAGS)
+AM_CFLAGS = -std=c11 -Wall -Wextra -pthread
+ARFLAGS = cr
+
+bin_PROGRAMS = mlcachefs mlcachectl
+dist_man_MANS = man/mlcachefs.8 man/mlcachectl.8
+
+# Everything that needs no libfuse. A program takes from it what it uses.
+noinst_LIBRARIES = libmlcache.a
+libmlcache_a_SOURCES = \
+	model/perceptron.c model/perceptron.h \
+	policies/clock.c policies/lru.c policies/mlclock.c policies/policy.c policies/policy.h \
+	policies/registry.c policies/registry.h \
+	policies/parts/ghosts.h policies/parts/hands.c policies/parts/hands.h \
+	policies/parts/queue.c policies/parts/queue.h \
+	src/cache/access.c src/cache/cache.c src/cache/cache.h src/cache/check.c \
+	src/cache/counters.h src/cache/files.c src/cache/flusher.c src/cache/frames.c \
+	src/cache/internal.h src/cache/knowledge.c src/cache/knowledge.h src/cache/load.c \
+	src/cache/operations.c src/cache/read.c src/cache/readahead.c src/cache/stamps.c \
+	src/cache/warm.c src/cache/warm.h src/cache/worker.c src/cache/write.c \
+	src/cache/writeback.c \
+	src/fs/options.c src/fs/options.h \
+	src/io/extents.c src/io/extents.h src/io/file.c src/io/file.h src/io/queue.c \
+	src/io/queue.h \
+	src/store/database.c src/store/internal.h src/store/records.c src/store/store.h \
+	src/util/arena.c src/util/arena.h src/util/base.h src/util/keymap.h src/util/list.h \
+	src/util/log.c src/util/log.h src/util/memory.c src/util/memory.h src/util/ordset.c \
+	src/util/ordset.h src/util/size.c src/util/size.h src/util/table.c src/util/table.h \
+	src/util/text.c src/util/text.h src/util/thread.c src/util/thread.h \
+	src/ctl/client.c src/ctl/client.h src/ctl/message.c src/ctl/message.h src/ctl/mounts.c \
+	src/ctl/mounts.h src/ctl/server.c src/ctl/server.h
+
+mlcachefs_SOURCES = \
+	src/fs/attributes.c src/fs/commands.c src/fs/commands.h src/fs/credentials.c \
+	src/fs/credentials.h src/fs/data.c src/fs/directories.c src/fs/fs.h src/fs/loop.c \
+	src/fs/loop.h src/fs/main.c src/fs/names.c src/fs/nodes.c src/fs/nodes.h src/fs/open.c \
+	src/fs/reach.c src/fs/session.c src/fs/session.h src/fs/state.c src/fs/state.h \
+	src/fs/wire.c src/fs/wire.h src/fs/xattrs.c
+mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(URING_LIBS) $(SQLITE_LIBS)
+
+mlcachectl_SOURCES = \
+	src/ctl/main.c src/ctl/snapshot.c src/ctl/snapshot.h src/ctl/stats.c src/ctl/tool.h
+mlcachectl_LDADD = libmlcache.a $(SQLITE_LIBS)
+
+check_PROGRAMS = tests/unit/run tests/mount/exerciser
+tests_unit_run_SOURCES = \
+	tests/unit/cache_rig.c tests/unit/cache_rig.h tests/unit/faults.c tests/unit/main.c \
+	tests/unit/test_cache.c tests/unit/test_faults.c tests/unit/test_mlclock.c \
+	tests/unit/test_util.c tests/unit/unit.h
+tests_unit_run_LDADD = libmlcache.a $(URING_LIBS) $(SQLITE_LIBS) $(CHECK_LIBS)
+# tests/unit/faults.c stands between the code and these.
+tests_unit_run_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=strdup \
+	-Wl,--wrap=preadv64,--wrap=pwritev64,--wrap=fsync,--wrap=ftruncate64
+tests_mount_exerciser_SOURCES = tests/mount/exerciser.c
+tests_mount_exerciser_LDADD = libmlcache.a
+
+check-local: all $(check_PROGRAMS)
+	BUILD_DIR='$(abs_builddir)' $(PYTHON) -B $(srcdir)/tests/run.py $(ONLY)
+
+EXTRA_DIST = \
+	README.md bootstrap \
+	docs/state.md \
+	fio-jobs/bench/__init__.py fio-jobs/bench/jobs.py fio-jobs/bench/main.py \
+	fio-jobs/bench/results.py fio-jobs/bench/system.py \
+	fio-jobs/run \
+	tests/cli/test_manual.py \
+	tests/fixtures/state-v1.db \
+	tests/harness.py tests/run.py \
+	tests/mount/test_daemon.py tests/mount/test_exerciser.py tests/mount/test_faults.py \
+	tests/mount/test_posix.py tests/mount/test_programs.py tests/mount/test_scale.py \
+	tests/mount/test_state.py tests/mount/test_traps.py tests/mount/test_users.py \
+	tests/mount/test_writeback.py \
+	tests/tools/capped tests/tools/rig tests/tools/slowdisk.c

@@ -1,0 +1,22 @@
+AC_INIT([mlcachefs], [1.0])
+AC_CONFIG_SRCDIR([src/fs/main.c])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_HEADERS([config.h])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AM_PROG_AR
+AC_PROG_RANLIB
+AC_PROG_LN_S
+AC_PATH_PROG([PYTHON], [python3], [python3])
+
+PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.14])
+PKG_CHECK_MODULES([URING], [liburing >= 2.0])
+PKG_CHECK_MODULES([SQLITE], [sqlite3 >= 3.31])
+PKG_CHECK_MODULES([CHECK], [check >= 0.15], [have_check=yes],
+	[AC_MSG_WARN([Check is missing, so "make check" will fail])])
+AC_SEARCH_LIBS([expf], [m])
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT

@@ -1,0 +1,192 @@
+/* Operations on an open file's data. */
+#include <errno.h>
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "fs/fs.h"
+#include "fs/wire.h"
+
+/* One request must not keep a file, and a thread, for minutes. */
+#define MAX_COPY_BYTES (64 * MIB)
+
+static struct cache_request request_for(fuse_req_t req, struct handle *handle, off_t offset,
+					size_t bytes)
+{
+	(void)req;
+	return (struct cache_request){
+		.file = handle->file, .offset = offset, .bytes = bytes, .stream = &handle->stream
+	};
+}
+
+static void deliver(void *req, const struct iovec *vectors, int count)
+{
+	if (count == 1)
+		fuse_reply_buf(req, vectors->iov_base, vectors->iov_len);
+	else
+		fuse_reply_iov(req, vectors, count);
+}
+
+static void op_read(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset,
+		    struct fuse_file_info *info)
+{
+	struct fs *fs = fs_of(req);
+	struct cache_request request = request_for(req, handle_of(info), offset, size);
+
+	(void)ino;
+	handle_confirm(handle_of(info));
+
+	int result = cache_read(fs->cache, &request, deliver, req);
+
+	if (result)
+		reply_status(req, result);
+}
+
+/* The kernel works out a file's new size for itself. */
+static void note_size(struct node *node, uint64_t end)
+{
+	uint64_t size = node->size;
+
+	while (size < end && !atomic_compare_exchange_weak(&node->size, &size, end))
+		continue;
+}
+
+/* The arguments of an operation that goes round the cache. */
+struct direct {
+	int fd, mode;
+	off_t offset, source_offset;
+	size_t bytes;
+	const char *data;
+};
+
+static int64_t do_append(int fd, void *context)
+{
+	const struct direct *append = context;
+	ssize_t done = write(append->fd, append->data, append->bytes);
+
+	(void)fd;
+	return done < 0 ? -errno : done;
+}
+
+static void op_write(fuse_req_t req, fuse_ino_t ino, const char *data, size_t size, off_t offset,
+		     struct fuse_file_info *info)
+{
+	struct fs *fs = fs_of(req);
+	struct handle *handle = handle_of(info);
+	struct cache_request request = request_for(req, handle, offset, size);
+	struct direct append = { .fd = handle->append_fd, .bytes = size, .data = data };
+	int64_t done = wire_kills_privileges() ? attributes_drop_privileges(req, handle->node) : 0;
+
+	(void)ino;
+	if (!done && append.fd >= 0)
+		done = cache_bypass(fs->cache, handle->file, 0, UINT64_MAX, do_append, &append);
+	else if (!done)
+		done = cache_write(fs->cache, &request, data);
+	if (done > 0)
+		note_size(handle->node, offset + done);
+	/* The kernel follows a synchronous write with an fsync, except on its direct path. */
+	if (done > 0 && handle->direct && (info->flags & O_DSYNC || fs->options.sync)) {
+		int result =
+			cache_fsync(fs->cache, handle->file, (info->flags & O_SYNC) == O_DSYNC);
+
+		done = result ? result : done;
+	}
+	if (done < 0)
+		reply_status(req, done);
+	else
+		fuse_reply_write(req, done);
+}
+
+static void op_fsync(fuse_req_t req, fuse_ino_t ino, int data_only, struct fuse_file_info *info)
+{
+	(void)ino;
+	reply_status(req, cache_fsync(fs_of(req)->cache, handle_of(info)->file, data_only));
+}
+
+static int64_t do_fallocate(int fd, void *context)
+{
+	const struct direct *range = context;
+
+	return CHECKED(fallocate(fd, range->mode, range->offset, (off_t)range->bytes));
+}
+
+static void op_fallocate(fuse_req_t req, fuse_ino_t ino, int mode, off_t offset, off_t length,
+			 struct fuse_file_info *info)
+{
+	struct handle *handle = handle_of(info);
+	struct direct range = { .mode = mode, .offset = offset, .bytes = length };
+	bool keeps_data = !(mode & ~FALLOC_FL_KEEP_SIZE);
+	int64_t result = cache_bypass(fs_of(req)->cache, handle->file, offset,
+				      keeps_data ? 0 : length, do_fallocate, &range);
+
+	(void)ino;
+	if (!result && !(mode & FALLOC_FL_KEEP_SIZE))
+		note_size(handle->node, offset + length);
+	reply_status(req, result);
+}
+
+/* A descriptor that sees all of the file's data. */
+static int flush_and_dup(struct cache *cache, struct cache_file *file)
+{
+	int result = cache_flush(cache, file);
+
+	return result ? result : cache_dup(cache, file);
+}
+
+static void op_lseek(fuse_req_t req, fuse_ino_t ino, off_t offset, int whence,
+		     struct fuse_file_info *info)
+{
+	int fd = flush_and_dup(fs_of(req)->cache, handle_of(info)->file);
+	off_t found = fd < 0 ? fd : lseek(fd, offset, whence);
+
+	(void)ino;
+	if (found < 0)
+		reply_status(req, fd < 0 ? fd : -errno);
+	else
+		fuse_reply_lseek(req, found);
+	if (fd >= 0)
+		close(fd);
+}
+
+static int64_t do_copy(int fd, void *context)
+{
+	struct direct copy = *(struct direct *)context;
+	ssize_t done =
+		copy_file_range(copy.fd, &copy.source_offset, fd, &copy.offset, copy.bytes, 0);
+
+	return done < 0 ? -errno : done;
+}
+
+static void op_copy_file_range(fuse_req_t req, fuse_ino_t source_ino, off_t source_offset,
+			       struct fuse_file_info *source, fuse_ino_t ino, off_t offset,
+			       struct fuse_file_info *info, size_t bytes, int flags)
+{
+	struct cache *cache = fs_of(req)->cache;
+	struct handle *handle = handle_of(info);
+	struct direct copy = { .fd = flush_and_dup(cache, handle_of(source)->file),
+			       .offset = offset,
+			       .source_offset = source_offset,
+			       .bytes = MIN(bytes, MAX_COPY_BYTES) };
+	int64_t done = copy.fd;
+
+	(void)source_ino, (void)ino, (void)flags;
+	if (copy.fd >= 0) {
+		done = cache_bypass(cache, handle->file, offset, copy.bytes, do_copy, &copy);
+		close(copy.fd);
+	}
+	if (done > 0)
+		note_size(handle->node, offset + done);
+	if (done < 0)
+		reply_status(req, done);
+	else
+		fuse_reply_write(req, done);
+}
+
+void data_install(struct fuse_lowlevel_ops *ops)
+{
+	ops->read = op_read;
+	ops->write = op_write;
+	ops->fsync = op_fsync;
+	ops->fallocate = op_fallocate;
+	ops->lseek = op_lseek;
+	ops->copy_file_range = op_copy_file_range;
+}

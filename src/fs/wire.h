@@ -1,0 +1,13 @@
+/* The parts of the kernel's protocol that libfuse 3.14 does not pass on. */
+#pragma once
+
+#include "fs/fs.h"
+
+/* Call once the session is mounted, before its first request. */
+int wire_attach(struct fs *fs);
+
+/* Looks at a request before libfuse does. Returns whether it is a read or a write. */
+bool wire_inspect(struct fs *fs, const void *request, size_t bytes);
+
+/* Whether this thread's request must clear setuid and setgid. */
+bool wire_kills_privileges(void);
