@@ -1,0 +1,106 @@
+"""The exerciser under every policy, mode, engine and backing. SOAK_OPERATIONS adds a long run."""
+
+import os
+import shutil
+import threading
+import unittest
+
+from harness import BUILD, MountTest, attempt, mountable_policies, needs_loop, run
+
+SOAK = int(os.environ.get("SOAK_OPERATIONS", 0))
+
+
+class Exerciser(MountTest):
+    seconds = 400 + SOAK // 100
+
+    def exercise(self, options, backing=None, operations=2500, seed=1, meanwhile=None):
+        backing = (backing or self.backing) / f"run{len(self.mounts)}"
+        backing.mkdir()
+        model = self.directory("model")
+        mount = self.mount(f"size=1M,dirty_expire=0.05,{options}", backing=backing)
+        done = threading.Event()
+        other = threading.Thread(target=meanwhile or done.wait, args=[done] if meanwhile else [])
+        other.start()
+        try:
+            run(
+                BUILD / "tests/mount/exerciser",
+                self.mnt,
+                model,
+                seed + len(self.mounts),
+                operations,
+                4,
+                timeout=self.seconds,
+            )
+        finally:
+            done.set()
+            other.join()
+            stats = mount.stats()
+            mount.unmount()
+        run("diff", "-r", model, backing)
+        self.assertGreater(stats["evictions"], 0)
+        for path in (model, backing):
+            shutil.rmtree(path)
+
+    def test_every_policy(self):
+        for policy in mountable_policies():
+            with self.subTest(policy):
+                self.exercise(self.policy_options(policy), operations=1500)
+
+    def policy_options(self, policy):
+        return f"policy={policy}"
+
+    def test_every_mode_and_engine(self):
+        for mode in ("close", "lazy", "through"):
+            for engine in ("uring", "sync"):
+                with self.subTest(mode=mode, engine=engine):
+                    self.exercise(f"writeback={mode},engine={engine}")
+
+    def test_other_shapes(self):
+        for options in (
+            "block=64K",
+            "threads=1,poll=0",
+            "attr_timeout=0,entry_timeout=0",
+            "dirty_ratio=1",
+        ):
+            with self.subTest(options):
+                self.exercise(options)
+
+    def on(self, kind):
+        if kind != "tmpfs" and not shutil.which(f"mkfs.{kind}"):
+            self.skipTest(f"needs mkfs.{kind}")
+        self.exercise("writeback=lazy", self.filesystem(kind), 4000)
+
+    @needs_loop
+    def test_ext4(self):
+        self.on("ext4")
+
+    @needs_loop
+    def test_xfs(self):
+        self.on("xfs")
+
+    @needs_loop
+    def test_btrfs(self):
+        self.on("btrfs")
+
+    @needs_loop
+    def test_tmpfs(self):
+        self.on("tmpfs")
+
+    def test_it_notices_a_difference(self):
+        (self.backing / "shared").write_bytes(b"x" * 200000)
+        self.assertEqual(
+            attempt(BUILD / "tests/mount/exerciser", self.backing, self.mnt, 1, 500, 1).returncode,
+            1,
+        )
+
+    if SOAK:
+
+        def test_soak(self):
+            policies, modes = mountable_policies(), ("close", "lazy", "through")
+            for turn in range(50):
+                options = f"writeback={modes[turn % 3]},engine={('uring', 'sync')[turn % 2]}"
+                self.exercise(
+                    f"{self.policy_options(policies[turn % len(policies)])},{options}",
+                    operations=SOAK // 50,
+                    seed=1000,
+                )

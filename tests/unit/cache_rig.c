@@ -1,0 +1,161 @@
+/* The cache's test rig. It allocates nothing, so that every failed allocation is the cache's. */
+#include "tests/unit/cache_rig.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "fs/options.h"
+
+static void fill_randomly(struct rig *rig, char *data, size_t bytes)
+{
+	uint64_t word = random_next(&rig->random);
+
+	for (size_t i = 0; i < bytes; i++)
+		data[i] = (char)((word >> i % 57) + i / 251);
+}
+
+struct rig *rig_new(size_t size, uint64_t seed)
+{
+	static struct rig rig;
+
+	memset(&rig, 0, sizeof(rig));
+	rig.size = size;
+	rig.random = seed;
+	fill_randomly(&rig, rig.expected, size);
+	unit_write_file(unit_path("file"), rig.expected, size);
+	/* An old file, whose stamp can be trusted. */
+	utimensat(AT_FDCWD, unit_path("file"), (struct timespec[]){ { 1, 1 }, { 1, 1 } }, 0);
+	return &rig;
+}
+
+int rig_open(struct rig *rig)
+{
+	struct cache_opening opening = { .fd = open(unit_path("file"), O_RDWR),
+					 .readable = true,
+					 .writable = true,
+					 .path = "file" };
+
+	REQUIRE(!io_stat(opening.fd, "", &opening.stat));
+
+	int result = cache_open(rig->cache, &opening, &rig->file);
+
+	rig->epoch = opening.epoch;
+	return result;
+}
+
+bool rig_start(struct rig *rig, const char *list)
+{
+	struct options options;
+	struct error error;
+
+	options_init(&options);
+	REQUIRE(!options_apply(&options, list, &error));
+	rig->file = NULL;
+	rig->cache = cache_create(&options.cache);
+	return rig->cache && !rig_open(rig);
+}
+
+void rig_stop(struct rig *rig)
+{
+	if (rig->file)
+		cache_close(rig->cache, rig->file);
+	if (rig->cache)
+		cache_destroy(rig->cache);
+}
+
+static void check_bookkeeping(struct rig *rig)
+{
+	const char *fault = cache_check(rig->cache);
+
+	if (fault)
+		ck_abort_msg("%s", fault);
+}
+
+static void compare(void *context, const struct iovec *vectors, int count)
+{
+	const char **expected = context;
+
+	for (int i = 0; i < count; *expected += vectors[i++].iov_len)
+		REQUIRE(!memcmp(*expected, vectors[i].iov_base, vectors[i].iov_len));
+}
+
+int rig_read(struct rig *rig, size_t offset, size_t bytes)
+{
+	struct cache_request request = {
+		.file = rig->file, .offset = offset, .bytes = bytes, .stream = &rig->stream
+	};
+	const char *expected = rig->expected + offset;
+	int result = cache_read(rig->cache, &request, compare, &expected);
+
+	REQUIRE(expected ==
+		rig->expected + (result ? offset : CLAMP(rig->size, offset, offset + bytes)));
+	check_bookkeeping(rig);
+	return result;
+}
+
+ssize_t rig_write(struct rig *rig, size_t offset, size_t bytes)
+{
+	static char data[RIG_BYTES];
+	struct cache_request request = { .file = rig->file, .offset = offset, .bytes = bytes };
+
+	fill_randomly(rig, data, bytes);
+
+	ssize_t done = cache_write(rig->cache, &request, data);
+
+	if (done > 0) {
+		memcpy(rig->expected + offset, data, done);
+		rig->size = MAX(rig->size, offset + done);
+	}
+	check_bookkeeping(rig);
+	return done;
+}
+
+int rig_truncate(struct rig *rig, size_t size)
+{
+	int result = cache_truncate(rig->cache, rig->file, size);
+
+	if (!result) {
+		memset(rig->expected + size, 0, RIG_BYTES - size);
+		rig->size = size;
+	}
+	check_bookkeeping(rig);
+	return result;
+}
+
+int rig_random_step(struct rig *rig)
+{
+	uint32_t choice = random_below(&rig->random, 100);
+	size_t offset = random_below(&rig->random, RIG_BYTES);
+	size_t bytes = 1 + random_below(&rig->random, choice % 4 ? 9000 : 200000);
+
+	if (choice % 3 == 0)
+		offset -= offset % RIG_BLOCK;
+	bytes = MIN(bytes, RIG_BYTES - offset);
+	if (choice < 45)
+		return rig_read(rig, offset, bytes);
+	if (choice < 92) {
+		ssize_t done = rig_write(rig, offset, bytes);
+
+		return done < 0 ? (int)done : 0;
+	}
+	return choice < 97 ? rig_truncate(rig, offset) : cache_flush(rig->cache, rig->file);
+}
+
+bool rig_backing_matches(const struct rig *rig)
+{
+	static char actual[RIG_BYTES + 1];
+	int fd = open(unit_path("file"), O_RDONLY);
+	ssize_t bytes = read(fd, actual, sizeof(actual));
+
+	close(fd);
+	return bytes == (ssize_t)rig->size && !memcmp(actual, rig->expected, rig->size);
+}
+
+uint64_t rig_counter(struct rig *rig, enum counter counter)
+{
+	struct cache_status status;
+
+	cache_status(rig->cache, &status);
+	return status.counters[counter];
+}

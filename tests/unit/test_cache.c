@@ -1,0 +1,121 @@
+/* The cache, with no mount. */
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "tests/unit/cache_rig.h"
+#include "util/thread.h"
+
+static const char *const setups[] = {
+	"size=1M,block=32K,engine=sync,dirty_expire=0.01",
+	"size=1M,block=64K,policy=lru,dirty_ratio=95",
+	"size=1M,dirty_ratio=1,policy=clock",
+	"size=4M,writeback=lazy",
+	"size=1M,block=16K,writeback=through",
+};
+
+TEST_LOOP(random_steps_match_a_plain_array, COUNT_OF(setups))
+{
+	struct rig *rig = rig_new(700000, _i);
+
+	ck_assert(rig_start(rig, setups[_i]));
+	for (int step = 0; step < 1200; step++)
+		REQUIRE(!rig_random_step(rig));
+	ck_assert_int_eq(cache_sync(rig->cache), 0);
+	ck_assert_uint_eq(rig_counter(rig, COUNTER_dirty_bytes), 0);
+	rig_stop(rig);
+	ck_assert(rig_backing_matches(rig));
+}
+
+TEST(scattered_writes_leave_as_one_run)
+{
+	struct rig *rig = rig_new(RIG_BYTES, 1);
+
+	ck_assert(rig_start(rig, "size=8M,dirty_expire=100"));
+	for (size_t i = 0; i < 256; i++)
+		rig_write(rig, i * 77 % 256 * RIG_BLOCK, RIG_BLOCK);
+	ck_assert_int_eq(cache_flush(rig->cache, rig->file), 0);
+	ck_assert_uint_eq(rig_counter(rig, COUNTER_backing_writes), 1);
+	ck_assert_uint_eq(rig_counter(rig, COUNTER_backing_reads), 0);
+	ck_assert(rig_backing_matches(rig));
+	rig_stop(rig);
+}
+
+static void ignore(void *context, const struct iovec *vectors, int count)
+{
+	(void)context, (void)vectors, (void)count;
+}
+
+static void *read_whole_file(void *argument)
+{
+	struct rig *rig = argument;
+
+	for (size_t at = 0; at < RIG_BYTES; at += RIG_BLOCK)
+		cache_read(rig->cache,
+			   &(struct cache_request){
+				   .file = rig->file, .offset = at, .bytes = RIG_BLOCK },
+			   ignore, NULL);
+	return NULL;
+}
+
+TEST(many_misses_on_a_block_cause_one_read)
+{
+	struct rig *rig = rig_new(RIG_BYTES, 1);
+	struct thread threads[8];
+
+	ck_assert(rig_start(rig, "size=8M"));
+	for (size_t i = 0; i < COUNT_OF(threads); i++)
+		thread_start(&threads[i], "reader", read_whole_file, rig);
+	for (size_t i = 0; i < COUNT_OF(threads); i++)
+		thread_join(&threads[i]);
+	ck_assert_uint_eq(rig_counter(rig, COUNTER_backing_read_bytes), RIG_BYTES);
+	ck_assert_uint_eq(rig_counter(rig, COUNTER_hits), 7 * RIG_BYTES / RIG_BLOCK);
+	rig_stop(rig);
+}
+
+TEST(blocks_that_were_read_ahead_are_not_hits)
+{
+	struct rig *rig = rig_new(RIG_BYTES, 1);
+
+	ck_assert(rig_start(rig, "size=8M"));
+	for (size_t at = 0; at < RIG_BYTES; at += RIG_BLOCK) {
+		REQUIRE(!rig_read(rig, at, RIG_BLOCK));
+		usleep(200);
+	}
+	ck_assert_uint_eq(rig_counter(rig, COUNTER_hits), 0);
+	ck_assert_uint_gt(rig_counter(rig, COUNTER_readahead_hits), 128);
+	ck_assert_uint_eq(rig_counter(rig, COUNTER_backing_read_bytes), RIG_BYTES);
+	rig_stop(rig);
+}
+
+TEST(own_writes_keep_blocks_and_others_drop_them)
+{
+	struct rig *rig = rig_new(200000, 1);
+
+	ck_assert(rig_start(rig, "size=8M"));
+	rig_read(rig, 0, 200000);
+	rig_write(rig, 5, 5);
+	cache_flush(rig->cache, rig->file);
+	cache_close(rig->cache, rig->file);
+
+	uint64_t epoch = rig->epoch;
+
+	rig_open(rig);
+	ck_assert_uint_eq(rig->epoch, epoch);
+	cache_close(rig->cache, rig->file);
+	rig->expected[100000]++;
+	unit_write_file(unit_path("file"), rig->expected, rig->size);
+	rig_open(rig);
+	ck_assert_uint_ne(rig->epoch, epoch);
+	ck_assert_int_eq(rig_read(rig, 0, 200000), 0);
+	rig_stop(rig);
+}
+
+TEST(a_file_shortened_behind_its_back_reads_short)
+{
+	struct rig *rig = rig_new(RIG_BYTES, 1);
+
+	ck_assert(rig_start(rig, "size=8M"));
+	ck_assert(!truncate(unit_path("file"), rig->size = 300001));
+	ck_assert_int_eq(rig_read(rig, 200000, 400000), 0);
+	rig_stop(rig);
+}
