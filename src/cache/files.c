@@ -102,7 +102,6 @@ void file_enter(struct cache *cache, struct cache_file *file)
 {
 	while (file->frozen)
 		cache_wait(cache);
-	file->holds++;
 	file->users++;
 	cache->users++;
 }
@@ -112,7 +111,6 @@ void file_leave(struct cache *cache, struct cache_file *file)
 	file->users--;
 	cache->users--;
 	cache_wake(cache);
-	file_release(cache, file);
 }
 
 void file_freeze(struct cache *cache, struct cache_file *file)

@@ -124,6 +124,7 @@ static int read_once(struct reading reading, cache_deliver *deliver, void *conte
 	int result = 0;
 
 	cache_lock(cache);
+	file->holds++; /* once the data is delivered, the reader may close the file */
 	file_enter(cache, file);
 	request->bytes = MIN(request->bytes, file->size - MIN(request->offset, file->size));
 	if (request->bytes && gather(&reading))
@@ -140,6 +141,7 @@ static int read_once(struct reading reading, cache_deliver *deliver, void *conte
 	cache_lock(cache);
 	slots_unpin(cache, reading.slots, reading.count);
 	file_leave(cache, file);
+	file_release(cache, file);
 	cache_unlock(cache);
 	return result;
 }

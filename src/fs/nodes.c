@@ -189,7 +189,8 @@ static struct node *create(struct nodes *nodes, const struct io_stat *stat)
 		return NULL;
 	}
 	node->identity = stat->identity;
-	node->fd = node->last_fd = -1;
+	node->fd = -1;
+	node->last_fd = -1;
 	return node;
 }
 

@@ -11,8 +11,10 @@
 
 void io_file_init(struct io_file *file)
 {
-	for (int i = 0; i < 2; i++)
-		file->fds[i] = file->direct_fds[i] = -1;
+	for (int i = 0; i < 2; i++) {
+		file->fds[i] = -1;
+		file->direct_fds[i] = -1;
+	}
 	file->direct_refused = false;
 }
 

@@ -19,7 +19,7 @@ static void link_item(struct table *table, struct table_item *item)
 /* Without memory the table keeps its size, and is only slower. */
 static void rehash(struct table *table, size_t bucket_count)
 {
-	struct table_item **buckets = calloc(bucket_count, sizeof(*buckets));
+	struct table_item **buckets = calloc(bucket_count, sizeof(void *));
 	struct table old = *table;
 
 	if (!buckets)
