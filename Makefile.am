@@ -1,19 +1,24 @@
 AM_CPPFLAGS = -I$(srcdir) -I$(srcdir)/src -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
-	$(FUSE_CFLAGS) $(URING_CFLAGS) $(SQLITE_CFLAGS) $(CHECK_CFLAGS)
+	$(FUSE_CFLAGS) $(URING_CFLAGS) $(SQLITE_CFLAGS) $(ARCHIVE_CFLAGS) $(CHECK_CFLAGS)
 AM_CFLAGS = -std=c11 -Wall -Wextra -pthread
 ARFLAGS = cr
 
-bin_PROGRAMS = mlcachefs mlcachectl
-dist_man_MANS = man/mlcachefs.8 man/mlcachectl.8
+bin_PROGRAMS = mlcachefs mlcachectl mlcachesim
+dist_man_MANS = man/mlcachefs.8 man/mlcachectl.8 man/mlcachesim.1
 
 # Everything that needs no libfuse. A program takes from it what it uses.
 noinst_LIBRARIES = libmlcache.a
 libmlcache_a_SOURCES = \
-	model/perceptron.c model/perceptron.h \
-	policies/clock.c policies/lru.c policies/mlclock.c policies/policy.c policies/policy.h \
-	policies/registry.c policies/registry.h \
-	policies/parts/ghosts.h policies/parts/hands.c policies/parts/hands.h \
-	policies/parts/queue.c policies/parts/queue.h \
+	model/perceptron.c model/perceptron.h model/regret.h \
+	policies/acme.c policies/arc.c policies/cacheus.c policies/clock.c policies/dlirs.c \
+	policies/fifo.c policies/frd.c policies/lecar.c policies/lfu.c policies/lirs.c \
+	policies/lrfu.c policies/lru.c policies/mlclock.c policies/opt.c policies/policy.c \
+	policies/policy.h policies/registry.c policies/registry.h policies/s3fifo.c \
+	policies/sieve.c policies/spclock.c \
+	policies/parts/bins.h policies/parts/duel.h policies/parts/ghosts.h \
+	policies/parts/hands.c policies/parts/hands.h policies/parts/host.h \
+	policies/parts/queue.c policies/parts/queue.h policies/parts/ranked.h \
+	policies/parts/reuse.c policies/parts/reuse.h \
 	src/cache/access.c src/cache/cache.c src/cache/cache.h src/cache/check.c \
 	src/cache/counters.h src/cache/files.c src/cache/flusher.c src/cache/frames.c \
 	src/cache/internal.h src/cache/knowledge.c src/cache/knowledge.h src/cache/load.c \
@@ -23,10 +28,16 @@ libmlcache_a_SOURCES = \
 	src/fs/options.c src/fs/options.h \
 	src/io/extents.c src/io/extents.h src/io/file.c src/io/file.h src/io/queue.c \
 	src/io/queue.h \
-	src/store/database.c src/store/internal.h src/store/records.c src/store/store.h \
-	src/util/arena.c src/util/arena.h src/util/base.h src/util/keymap.h src/util/list.h \
-	src/util/log.c src/util/log.h src/util/memory.c src/util/memory.h src/util/ordset.c \
-	src/util/ordset.h src/util/size.c src/util/size.h src/util/table.c src/util/table.h \
+	src/sim/arguments.c src/sim/arguments.h src/sim/compare.c src/sim/compare.h \
+	src/sim/formats.c src/sim/formats.h src/sim/plot.c src/sim/plot.h src/sim/progress.c \
+	src/sim/progress.h src/sim/reader.c src/sim/reader.h src/sim/replay.c src/sim/replay.h \
+	src/sim/source.c src/sim/source.h src/sim/trace.c src/sim/trace.h \
+	src/store/database.c src/store/internal.h src/store/models.c src/store/models.h \
+	src/store/records.c src/store/store.h \
+	src/util/arena.c src/util/arena.h src/util/base.h src/util/counts.c src/util/counts.h \
+	src/util/keymap.h src/util/list.h src/util/log.c src/util/log.h src/util/memory.c \
+	src/util/memory.h src/util/ordset.c src/util/ordset.h src/util/report.c \
+	src/util/report.h src/util/size.c src/util/size.h src/util/table.c src/util/table.h \
 	src/util/text.c src/util/text.h src/util/thread.c src/util/thread.h \
 	src/ctl/client.c src/ctl/client.h src/ctl/message.c src/ctl/message.h src/ctl/mounts.c \
 	src/ctl/mounts.h src/ctl/server.c src/ctl/server.h
@@ -43,12 +54,15 @@ mlcachectl_SOURCES = \
 	src/ctl/main.c src/ctl/snapshot.c src/ctl/snapshot.h src/ctl/stats.c src/ctl/tool.h
 mlcachectl_LDADD = libmlcache.a $(SQLITE_LIBS)
 
+mlcachesim_SOURCES = src/sim/main.c
+mlcachesim_LDADD = libmlcache.a $(ARCHIVE_LIBS) $(SQLITE_LIBS)
+
 check_PROGRAMS = tests/unit/run tests/mount/exerciser
 tests_unit_run_SOURCES = \
 	tests/unit/cache_rig.c tests/unit/cache_rig.h tests/unit/faults.c tests/unit/main.c \
 	tests/unit/test_cache.c tests/unit/test_faults.c tests/unit/test_mlclock.c \
-	tests/unit/test_util.c tests/unit/unit.h
-tests_unit_run_LDADD = libmlcache.a $(URING_LIBS) $(SQLITE_LIBS) $(CHECK_LIBS)
+	tests/unit/test_policies.c tests/unit/test_util.c tests/unit/unit.h
+tests_unit_run_LDADD = libmlcache.a $(URING_LIBS) $(SQLITE_LIBS) $(CHECK_LIBS) $(ARCHIVE_LIBS)
 # tests/unit/faults.c stands between the code and these.
 tests_unit_run_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=strdup \
 	-Wl,--wrap=preadv64,--wrap=pwritev64,--wrap=fsync,--wrap=ftruncate64
@@ -64,11 +78,11 @@ EXTRA_DIST = \
 	fio-jobs/bench/__init__.py fio-jobs/bench/jobs.py fio-jobs/bench/main.py \
 	fio-jobs/bench/results.py fio-jobs/bench/system.py \
 	fio-jobs/run \
-	tests/cli/test_manual.py \
+	tests/cli/test_manual.py tests/cli/test_reference.py tests/cli/test_simulator.py \
 	tests/fixtures/state-v1.db \
 	tests/harness.py tests/run.py \
 	tests/mount/test_daemon.py tests/mount/test_exerciser.py tests/mount/test_faults.py \
 	tests/mount/test_posix.py tests/mount/test_programs.py tests/mount/test_scale.py \
-	tests/mount/test_state.py tests/mount/test_traps.py tests/mount/test_users.py \
-	tests/mount/test_writeback.py \
+	tests/mount/test_simulator_agrees.py tests/mount/test_state.py tests/mount/test_traps.py \
+	tests/mount/test_users.py tests/mount/test_writeback.py \
 	tests/tools/capped tests/tools/rig tests/tools/slowdisk.c

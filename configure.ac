@@ -14,6 +14,7 @@ AC_PATH_PROG([PYTHON], [python3], [python3])
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.14])
 PKG_CHECK_MODULES([URING], [liburing >= 2.0])
 PKG_CHECK_MODULES([SQLITE], [sqlite3 >= 3.31])
+PKG_CHECK_MODULES([ARCHIVE], [libarchive >= 3.3.3])
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [have_check=yes],
 	[AC_MSG_WARN([Check is missing, so "make check" will fail])])
 AC_SEARCH_LIBS([expf], [m])

@@ -27,6 +27,25 @@ void policy_destroy(struct policy *policy)
 		arena_free(&policy->arena);
 }
 
+struct policy *policy_create_part(struct policy *policy, const struct policy_type *type,
+				  const uint16_t *pins)
+{
+	struct policy *part = policy_create(
+		type, &(struct policy_config){ .frames = policy->config.frames, .pins = pins });
+
+	if (part)
+		arena_absorb(&policy->arena, &part->arena);
+	policy->arena.failed |= !part;
+	return part;
+}
+
+void policy_study(struct policy *policy)
+{
+	policy->wants_study = false;
+	for (enum policy_study step = STUDY_GATHER; step <= STUDY_PUBLISH; step++)
+		policy->type->study(policy, step);
+}
+
 void policy_dirty(struct policy *policy, uint32_t frame, uint64_t address)
 {
 	if (policy->frames[frame].dirty)

@@ -132,6 +132,9 @@ struct policy_type {
 struct policy *policy_create(const struct policy_type *type, const struct policy_config *config);
 void policy_destroy(struct policy *policy);
 
+/* Runs the three steps of study() at once, for a host with no thread to spare. */
+void policy_study(struct policy *policy);
+
 void policy_hit(struct policy *policy, uint32_t frame, const struct policy_access *access);
 void policy_miss(struct policy *policy, const struct policy_access *access);
 uint32_t policy_evict(struct policy *policy);
@@ -182,6 +185,10 @@ static inline void policy_add_loss(struct policy *policy, double loss)
 	policy->loss_sum += loss;
 	policy->loss_count++;
 }
+
+/* Another policy of the same size, which is freed with this one. On failure, so has its arena. */
+struct policy *policy_create_part(struct policy *policy, const struct policy_type *type,
+				  const uint16_t *pins);
 
 /* How many ghosts to keep, and how fast to learn, given the policy's own defaults. */
 uint32_t policy_ghost_count(const struct policy *policy, double default_ratio);

@@ -8,8 +8,22 @@
 
 #define POLICIES(X)                                                                                \
 	X(mlclock)                                                                                 \
+	X(fifo)                                                                                    \
 	X(lru)                                                                                     \
-	X(clock)
+	X(lfu)                                                                                     \
+	X(clock)                                                                                   \
+	X(spclock)                                                                                 \
+	X(arc)                                                                                     \
+	X(lirs)                                                                                    \
+	X(dlirs)                                                                                   \
+	X(lrfu)                                                                                    \
+	X(frd)                                                                                     \
+	X(acme)                                                                                    \
+	X(lecar)                                                                                   \
+	X(cacheus)                                                                                 \
+	X(s3fifo)                                                                                  \
+	X(sieve)                                                                                   \
+	X(opt)
 
 #define DECLARE(name) extern const struct policy_type policy_##name;
 #define ADDRESS(name) &policy_##name,
@@ -17,6 +31,22 @@
 POLICIES(DECLARE)
 
 const struct policy_type *const policy_registry[] = { POLICIES(ADDRESS) NULL };
+
+struct policy_name policy_name(const struct policy_choice *choice)
+{
+	struct policy_name name;
+
+	snprintf(name.text, sizeof(name.text), "%s%s%s", choice->type->name,
+		 choice->variant ? ":" : "", choice->variant ? choice->variant : "");
+	return name;
+}
+
+void policy_print_list(FILE *out, unsigned excluded)
+{
+	for (const struct policy_type *const *type = policy_registry; *type; type++)
+		if (!((*type)->flags & excluded))
+			fprintf(out, "  %-10s %s\n", (*type)->name, (*type)->summary);
+}
 
 static int choose_variant(const char *text, struct policy_choice *choice, struct error *error)
 {

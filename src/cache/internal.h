@@ -141,6 +141,7 @@ struct cache {
 	pthread_mutex_t lock;
 	pthread_cond_t changed; /* whatever anybody in cache_wait() may be waiting for */
 	uint32_t waiters, users, runs;
+	uint32_t delivering; /* users that only have to hand over data and leave */
 	bool stopping;
 
 	struct cache_config config; /* block_bytes and engine never change */

@@ -24,6 +24,16 @@ static void go_round_cache(struct reading *reading, uint32_t i)
 	slot->load = reading->used_scratch = true;
 }
 
+/* A lone reader's next request can overtake the unpinning of its last, and sway the policy. */
+static bool await_last_read(struct cache *cache)
+{
+	bool waits = cache->users == 2 && cache->delivering == 1;
+
+	while (waits && cache->users == 2 && cache->delivering == 1)
+		cache_wait(cache);
+	return waits;
+}
+
 /*
  * Pins come after all of the policy's decisions, so that it decides as in the simulator. It may
  * thus evict a block of this very request, which is then clean and can be read from the backing.
@@ -42,6 +52,8 @@ static bool gather(struct reading *reading)
 
 		slot->block = access.first + i;
 		slot->frame = frame_find(cache, file, slot->block);
+		if (slot->frame == NONE && !access.misses && await_last_read(cache))
+			slot->frame = frame_find(cache, file, slot->block);
 		slot->load = slot->frame == NONE;
 		if (slot->load)
 			slot->frame = access_missing(cache, &access, slot->block);
@@ -131,6 +143,7 @@ static int read_once(struct reading reading, cache_deliver *deliver, void *conte
 		result = load(&reading);
 	if (!result && await_others(&reading))
 		result = load(&reading);
+	cache->delivering++;
 	cache_unlock(cache);
 
 	if (!result)
@@ -139,6 +152,7 @@ static int read_once(struct reading reading, cache_deliver *deliver, void *conte
 		madvise(reading.worker->scratch, reading.worker->scratch_bytes, MADV_DONTNEED);
 
 	cache_lock(cache);
+	cache->delivering--;
 	slots_unpin(cache, reading.slots, reading.count);
 	file_leave(cache, file);
 	file_release(cache, file);

@@ -304,7 +304,5 @@ void options_print_help(FILE *out)
 		fputc('\n', out);
 	}
 	fputs("The usual mount options work too: ro, allow_other, nofail...\n\nPolicies:\n", out);
-	for (const struct policy_type *const *type = policy_registry; *type; type++)
-		if (!((*type)->flags & POLICY_CLAIRVOYANT))
-			fprintf(out, "  %-10s %s\n", (*type)->name, (*type)->summary);
+	policy_print_list(out, POLICY_CLAIRVOYANT);
 }

@@ -52,6 +52,17 @@ void arena_free(struct arena *arena)
 	}
 }
 
+void arena_absorb(struct arena *arena, struct arena *other)
+{
+	struct arena_chunk **end = &arena->chunks;
+
+	while (*end)
+		end = &(*end)->next;
+	*end = other->chunks;
+	arena->bytes += other->bytes;
+	*other = (struct arena){ 0 };
+}
+
 bool array_reserve(void *array_pointer, size_t *room, size_t count, size_t size)
 {
 	size_t larger = MAX(count + count / 2, 15) + 1;

@@ -13,6 +13,9 @@ struct arena {
 void *arena_alloc(struct arena *arena, size_t count, size_t size);
 void arena_free(struct arena *arena);
 
+/* Takes over all that another arena holds. */
+void arena_absorb(struct arena *arena, struct arena *other);
+
 #define ARENA_NEW(arena, pointer, count) ((pointer) = arena_alloc(arena, count, sizeof(*(pointer))))
 
 /* Makes room for element number `count` of a malloc'd array. False, and no change, on failure. */

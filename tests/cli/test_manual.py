@@ -28,6 +28,13 @@ class Manual(Test):
         for name in names:
             self.assertRegex(page("mlcachefs"), rf"Cm {name}\b")
 
+    def test_every_simulator_option_and_format_is_there(self):
+        text = run("mlcachesim", "--help")
+        for name in (
+            re.findall(r"^  -(-\S+)", text, re.M) + re.findall(r"Formats:\n(.*)", text)[0].split()
+        ):
+            self.assertRegex(page("mlcachesim"), rf"(Fl|Cm) {name}\b")
+
     def test_every_command_and_counter_is_there(self):
         commands = re.findall(r"^mlcachectl (\w+)", run("mlcachectl", "--help"), re.M)
         counters = re.findall(r"^\tX\((\w+)", (SOURCE / "src/cache/counters.h").read_text(), re.M)

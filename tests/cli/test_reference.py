@@ -1,0 +1,63 @@
+"""The policies against libCacheSim's figures for the public traces."""
+
+import csv
+import itertools
+
+from harness import TRACES, Test, needs_traces, run
+
+TOLERANCES = dict.fromkeys(("fifo", "lru", "clock", "sieve", "opt"), 0.0002)
+TOLERANCES |= dict.fromkeys(("arc", "s3fifo"), 0.005) | dict.fromkeys(
+    ("lirs", "lfu", "lecar", "cacheus"), 0.02
+)
+# Where cacheus misses less than the reference; policies/cacheus.c has the two choices behind it.
+CACHEUS_AHEAD = {("msr", "8618"), ("P3.", "10234"), ("P6.", "10190"), ("gli", "252")}
+
+
+def replay(policies):
+    """Each row of the reference, with our results by policy."""
+    with open(TRACES / "reference.csv") as file:
+        reference = list(csv.DictReader(file))
+    for trace, group in itertools.groupby(reference, lambda row: row["trace"]):
+        rows = list(group)
+        words = [
+            "--policy",
+            ",".join(policies),
+            "--blocks",
+            ",".join(row["blocks"] for row in rows),
+            "--output",
+            "csv",
+        ]
+        output = run(
+            "mlcachesim",
+            *words,
+            *(["--format", "u32be"] if "w106" in trace else []),
+            TRACES / trace,
+        )
+        ours = list(csv.DictReader(output.splitlines()))
+        for row in rows:
+            yield row, {
+                result["policy"]: result for result in ours if result["blocks"] == row["blocks"]
+            }
+
+
+@needs_traces
+class Reference(Test):
+    def test_baselines(self):
+        for row, ours in replay(TOLERANCES):
+            for policy, tolerance in TOLERANCES.items():
+                where = (row["trace"][:3], row["blocks"])
+                difference = float(ours[policy]["miss_ratio"]) - float(row[policy])
+                self.assertEqual(ours[policy]["accesses"], row["accesses"])
+                self.assertLessEqual(difference, tolerance, (policy, where))
+                if policy != "cacheus" or where not in CACHEUS_AHEAD:
+                    self.assertGreaterEqual(difference, -tolerance, (policy, where))
+
+    def test_the_format_samples(self):
+        for name, accesses in (
+            ("ext4.blkparse.txt.zst", 317278),
+            ("fiu-mail-sample.blkparse.zst", 9997),
+        ):
+            self.assertIn(
+                f",{accesses},",
+                run("mlcachesim", "--policy", "lru", "--output", "csv", TRACES / name),
+            )

@@ -1,0 +1,252 @@
+"""mlcachesim: its command line, and every way that a trace can be written."""
+
+import csv
+import gzip
+import json
+import lzma
+import os
+import random
+import struct
+from xml.dom import minidom
+
+from harness import MIB, Test, attempt, needs, run
+
+chance = random.Random(1)
+# Sector, sectors, and whether it is a write.
+REQUESTS = [
+    (chance.randrange(4000), chance.choice((1, 8, 9, 64)), chance.random() < 0.4)
+    for _ in range(1500)
+]
+BLOCKS = [block for at, count, _ in REQUESTS for block in range(at // 8, (at + count - 1) // 8 + 1)]
+
+
+def lines(form, head="", tail=""):
+    body = (
+        form.format(
+            i=i,
+            at=at,
+            n=n,
+            offset=512 * at,
+            size=512 * n,
+            op="RW"[w],
+            word=("Read", "Write")[w],
+            lower=("read", "write")[w],
+            scsi=("28", "2a")[w],
+            flag=1 - w,
+        )
+        for i, (at, n, w) in enumerate(REQUESTS)
+    )
+    return head + "".join(line + "\n" for line in body) + tail
+
+
+WITH_WRITES = {
+    "cloudphysics": lines("1,{i},{scsi},{size},{at}", "version,time,op,size,lbn\n"),
+    "msr": lines("1281663720{i:08},web,0,{word},{offset},{size},410"),
+    "blkreplay": lines(
+        "  {i}.5 ;  {at} ; {n} ; {op} ; 0.0 ; 0.0",
+        "A notice, 2012\n\n###\nstart ; sector; length ; op\n",
+    ),
+    "disksim": lines("{i}0 0 {at} {n} {flag}"),
+    "fiu": lines("89966{i} 4253 nfsd {at} {n} {op} 6 0 88b93b628d84082186026d9da044f173"),
+    "fio": lines(
+        "/f {lower} {offset} {size}",
+        "fio version 2 iolog\n/f add\n/f open\n",
+        "/f sync 0 0\n/f close\n",
+    ),
+    "fio 3": lines("{i} /f {lower} {offset} {size}", "fio version 3 iolog\n0 /f add\n"),
+    "csv": lines("{size},x,{op},{offset}", "Size,Remark,Op,Offset\n"),
+    "blkparse": lines(
+        "\n".join(
+            f"  8,16  3 {{i}} 0.1 36 {event} {{op}}S {{at}} + {{n}} [a b]" for event in "QGIDC"
+        )
+        + "\n 8,16 3 9 0.1 36 P N [a]",
+        tail="CPU0 (8,16):\n Reads Queued: 0, 0KiB\nEvents (8,16): 9 entries\n",
+    ),
+}
+READS_ONLY = {"arc": lines("{at} {n} 0 {i}"), "lirs": "*\n".join(f"{block}\n" for block in BLOCKS)}
+
+
+def lru_misses(size):
+    cache, misses = {}, 0
+    for block in BLOCKS:
+        misses += cache.pop(block, True)
+        cache[block] = False
+        if len(cache) > size:
+            del cache[next(iter(cache))]
+    return misses
+
+
+class Simulator(Test):
+    def trace(self, data, name="trace"):
+        (self.tmp / name).write_bytes(data if isinstance(data, bytes) else data.encode())
+        return self.tmp / name
+
+    def rows(self, *words, **options):
+        return json.loads(run("mlcachesim", "--output", "json", *words, **options))
+
+    def result(self, data, *words):
+        (row,) = self.rows("--policy", "lru", "--blocks", "50", self.trace(data), *words)
+        return row["accesses"], row["misses"], row["dirty_evictions"]
+
+    def test_every_format_reads_the_same(self):
+        expected = self.result(WITH_WRITES["msr"])
+        self.assertEqual(expected[:2], (len(BLOCKS), lru_misses(50)))
+        self.assertGreater(expected[2], 0)
+        for name, text in WITH_WRITES.items():
+            self.assertEqual(self.result(text), expected, name)
+            self.assertEqual(self.result(text, "--format", name.split()[0]), expected, name)
+        for data, *words in [
+            *zip(READS_ONLY.values()),
+            (struct.pack(f">{len(BLOCKS)}I", *BLOCKS), "--format", "u32be"),
+            (
+                b"".join(struct.pack("<IQIq", 0, 2**64 - 1 - b, 1, -1) for b in BLOCKS),
+                "--format",
+                "oracleGeneral",
+            ),
+        ]:
+            self.assertEqual(self.result(data, *words), (*expected[:2], 0))
+
+    def test_files_as_people_save_them(self):
+        for name, separator in (
+            ("cloudphysics", ","),
+            ("msr", ","),
+            ("disksim", " "),
+            ("arc", " "),
+            ("lirs", " "),
+        ):
+            text = (WITH_WRITES | READS_ONLY)[name]
+            quoted = "".join(
+                ",".join(f'"{field}"' for field in line.split(separator)) + "\n"
+                for line in text.splitlines()
+            )
+            for number, data in enumerate(
+                [
+                    text.replace("\n", "\r\n"),
+                    text.replace("\n", "\r"),
+                    text.replace("\n", "\n\n"),
+                    text.rstrip(),
+                    text.upper(),
+                    quoted,
+                    "\ufeff" + text,
+                    "My trace of 2026, part 1\n" + text,
+                    text.replace("\n", ",,\n").replace(separator, ","),
+                    *(text.replace(separator, other) for other in ("\t", ";", ", ")),
+                    *(text.encode(encoding) for encoding in ("utf-16", "utf-16-le", "utf-16-be")),
+                    gzip.compress(text.encode()),
+                    lzma.compress(text.encode("utf-16")),
+                ]
+            ):
+                self.assertEqual(self.result(data), self.result(text), (name, number))
+
+    def test_standard_input(self):
+        (row,) = self.rows("--policy", "lru", "--size", "10%", "-", input=READS_ONLY["arc"])
+        self.assertEqual(
+            (row["blocks"], row["misses"]),
+            (len(set(BLOCKS)) // 10, lru_misses(len(set(BLOCKS)) // 10)),
+        )
+
+    def test_disks_and_units(self):
+        self.assertEqual(
+            self.result("1,a,0,Read,0,1,1\n1,a,1,Read,0,1,1\n1,b,0,Read,0,1,1\n1,A,0,Read,0,1,1\n")[
+                :2
+            ],
+            (4, 3),
+        )
+        self.assertEqual(self.result("0 1 0 0\n1 1 0 0\n")[1], 2)
+        self.assertEqual(self.result("0 1 0 0\n1 1 0 0\n", "--unit", "512")[1], 1)
+
+    def test_a_bad_line_is_named(self):
+        good = WITH_WRITES["msr"].splitlines(keepends=True)
+        for bad in (
+            "1,web,0,Read,x,512,1",
+            "1,web,0,Erase,0,512,1",
+            "1,web,0,Read,-512,512,1",
+            "1,web,0",
+            "1,web,0,Read,0,9999999999,1",
+            f"1,web,0,Read,{2**64},512,1",
+            "9" * 5000,
+        ):
+            for place in (0, 7, 1200):
+                self.assertRefused(
+                    ["mlcachesim", self.trace("".join(good[:place] + [bad + "\n"] + good[place:]))],
+                    f"trace:{place + 1}:",
+                )
+
+    @needs("zstd")
+    def test_a_truncated_archive_is_an_error(self):
+        text = WITH_WRITES["msr"].encode() * 30
+        for data in (gzip.compress(text), lzma.compress(text), run("zstd", input=text, text=False)):
+            for cut in (20, len(data) // 2, len(data) - 3):
+                self.assertRefused(["mlcachesim", self.trace(data[:cut])], "truncated")
+        self.assertRefused(["mlcachesim", "--format", "u32be", self.trace(b"12345")], "truncated")
+
+    def test_bad_arguments_are_named(self):
+        trace = self.trace(READS_ONLY["arc"])
+        for words, said in [
+            (["--policy", "best"], "arc"),
+            (["--size", "0"], "64M"),
+            (["--size", "100"], "--blocks"),
+            (["--blocks", "1.5"], "whole"),
+            (["--blocks", "9999999999"], "limit"),
+            (["--format", "x"], "msr"),
+            (["--output", "xml"], "json"),
+            (["--plot", "a.png"], ".svg"),
+            (["--wrong"], "--wrong"),
+            (["--model", trace], "not a state database"),
+            (["absent"], "No such file"),
+            (["."], "directory"),
+        ]:
+            self.assertRefused(["mlcachesim", trace, *words], said)
+        for data, said in ((b"", "no requests"), (b"words\n", "format"), (bytes(9), "u32be")):
+            self.assertRefused(["mlcachesim", self.trace(data)], said)
+
+    def test_runs_repeat_exactly(self):
+        words = ["--policy", "all", "--size", "64K,10%", self.trace(WITH_WRITES["msr"])]
+        first, second = (
+            [row | {"ns_per_access": 0} for row in self.rows(*words, "--jobs", jobs)]
+            for jobs in "14"
+        )
+        self.assertEqual(first, second)
+        self.assertGreaterEqual(len(first), 34)
+
+    def test_the_device_model(self):
+        """Two adjacent writes and a far one, then two reads."""
+        text = "op,block\nW,0\nW,1\nW,33554434\nR,0\nR,1\n"
+        (row,) = self.rows("--policy", "fifo", "--blocks", "1", self.trace(text))
+        self.assertEqual(
+            [
+                row[name]
+                for name in (
+                    "clean_evictions",
+                    "dirty_evictions",
+                    "write_runs",
+                    "modelled_s",
+                    "modelled_seek_s",
+                )
+            ],
+            [1, 3, 2, 0.0011, 0.0051],
+        )
+
+    def test_memory_does_not_follow_the_traces_length(self):
+        trace = self.trace(struct.pack(">1000I", *range(1000)) * 4000)
+        process = self.spawn(
+            ["mlcachesim", "--format", "u32be", "--policy", "lru", "--blocks", "9", trace]
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        self.assertEqual(status, 0)
+        self.assertLess(usage.ru_maxrss * 1024, 80 * MIB)
+
+    @needs("gnuplot")
+    def test_names_stay_text_in_reports_and_plots(self):
+        name = "=a,\"b'`touch x`_<&"
+        trace = self.trace(WITH_WRITES["msr"], name)
+        self.assertEqual(self.rows(trace)[0]["trace"], name)
+        rows = list(csv.reader(run("mlcachesim", "--output", "csv", trace).splitlines()))
+        self.assertEqual(
+            (rows[0][:6], rows[1][0]),
+            ("trace,policy,blocks,accesses,misses,miss_ratio".split(","), "'" + name),
+        )
+        for kind in ("size", "hits", "loss", "writes"):
+            run("mlcachesim", "--plot", "|p.svg", "--plot-kind", kind, trace, cwd=self.tmp)
+            self.assertIn("`touch x`_&lt;&amp;", minidom.parse(str(self.tmp / "|p.svg")).toxml())
+        self.assertFalse((self.tmp / "x").exists())
