@@ -1,6 +1,7 @@
 AM_CPPFLAGS = -I$(srcdir) -I$(srcdir)/src -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
-	$(FUSE_CFLAGS) $(URING_CFLAGS) $(SQLITE_CFLAGS) $(ARCHIVE_CFLAGS) $(CHECK_CFLAGS)
-AM_CFLAGS = -std=c11 -Wall -Wextra -pthread
+	$(FUSE_CFLAGS) $(URING_CFLAGS) $(SQLITE_CFLAGS) $(ARCHIVE_CFLAGS) $(BLAS_CFLAGS) $(CHECK_CFLAGS)
+# The last three let the learners' loops be vectorised, and change no result.
+AM_CFLAGS = -std=c11 -Wall -Wextra -pthread -fopenmp-simd -fno-math-errno -fno-trapping-math
 ARFLAGS = cr
 
 bin_PROGRAMS = mlcachefs mlcachectl mlcachesim
@@ -9,67 +10,97 @@ dist_man_MANS = man/mlcachefs.8 man/mlcachectl.8 man/mlcachesim.1
 # Everything that needs no libfuse. A program takes from it what it uses.
 noinst_LIBRARIES = libmlcache.a
 libmlcache_a_SOURCES = \
-	model/perceptron.c model/perceptron.h model/regret.h \
+	model/cart.c model/cart.h model/perceptron.c model/perceptron.h model/regret.h \
+	model/series.c model/series.h model/survival.c model/survival.h model/ucb.h \
 	policies/acme.c policies/arc.c policies/cacheus.c policies/clock.c policies/dlirs.c \
-	policies/fifo.c policies/frd.c policies/lecar.c policies/lfu.c policies/lirs.c \
-	policies/lrfu.c policies/lru.c policies/mlclock.c policies/opt.c policies/policy.c \
-	policies/policy.h policies/registry.c policies/registry.h policies/s3fifo.c \
-	policies/sieve.c policies/spclock.c \
-	policies/parts/bins.h policies/parts/duel.h policies/parts/ghosts.h \
-	policies/parts/hands.c policies/parts/hands.h policies/parts/host.h \
-	policies/parts/queue.c policies/parts/queue.h policies/parts/ranked.h \
-	policies/parts/reuse.c policies/parts/reuse.h \
+	policies/fifo.c policies/frd.c policies/hazard.c policies/lecar.c policies/lecar_opt.c \
+	policies/lfu.c policies/lirs.c policies/lrfu.c policies/lru.c policies/mlcache.c \
+	policies/mlclock.c policies/opt.c policies/policy.c policies/policy.h policies/random.c \
+	policies/registry.c policies/registry.h policies/s3fifo.c policies/sieve.c \
+	policies/spclock.c policies/tree.c \
+	policies/parts/ages.h policies/parts/bins.h policies/parts/convoy.c \
+	policies/parts/convoy.h policies/parts/crowd.c policies/parts/crowd.h \
+	policies/parts/duel.h policies/parts/ghosts.h policies/parts/hands.c \
+	policies/parts/hands.h policies/parts/history.h policies/parts/host.h \
+	policies/parts/imitator.c policies/parts/imitator.h policies/parts/probes.c \
+	policies/parts/probes.h policies/parts/queue.c policies/parts/queue.h \
+	policies/parts/ranked.h policies/parts/reuse.c policies/parts/reuse.h \
+	policies/parts/traits.h \
 	src/cache/access.c src/cache/cache.c src/cache/cache.h src/cache/check.c \
-	src/cache/counters.h src/cache/files.c src/cache/flusher.c src/cache/frames.c \
-	src/cache/internal.h src/cache/knowledge.c src/cache/knowledge.h src/cache/load.c \
-	src/cache/operations.c src/cache/read.c src/cache/readahead.c src/cache/stamps.c \
-	src/cache/warm.c src/cache/warm.h src/cache/worker.c src/cache/write.c \
-	src/cache/writeback.c \
+	src/cache/contents.c src/cache/contents.h src/cache/counters.h src/cache/files.c \
+	src/cache/flusher.c src/cache/frames.c src/cache/internal.h src/cache/knowledge.c \
+	src/cache/knowledge.h src/cache/load.c src/cache/operations.c src/cache/read.c \
+	src/cache/readahead.c src/cache/rebuild.c src/cache/stamps.c src/cache/warm.c \
+	src/cache/warm.h src/cache/worker.c src/cache/write.c src/cache/writeback.c \
 	src/fs/options.c src/fs/options.h \
+	src/insight/advice.c src/insight/advice.h src/insight/autosize.c src/insight/autosize.h \
+	src/insight/event.h src/insight/latency.h src/insight/miniatures.c \
+	src/insight/miniatures.h src/insight/observer.c src/insight/observer.h \
+	src/insight/processes.c src/insight/processes.h src/insight/windows.c \
+	src/insight/windows.h \
 	src/io/extents.c src/io/extents.h src/io/file.c src/io/file.h src/io/queue.c \
 	src/io/queue.h \
 	src/sim/arguments.c src/sim/arguments.h src/sim/compare.c src/sim/compare.h \
-	src/sim/formats.c src/sim/formats.h src/sim/plot.c src/sim/plot.h src/sim/progress.c \
-	src/sim/progress.h src/sim/reader.c src/sim/reader.h src/sim/replay.c src/sim/replay.h \
-	src/sim/source.c src/sim/source.h src/sim/trace.c src/sim/trace.h \
+	src/sim/formats.c src/sim/formats.h src/sim/plot.c src/sim/plot.h src/sim/reader.c \
+	src/sim/reader.h src/sim/replay.c src/sim/replay.h src/sim/source.c src/sim/source.h \
+	src/sim/trace.c src/sim/trace.h src/sim/train.c src/sim/train.h \
 	src/store/database.c src/store/internal.h src/store/models.c src/store/models.h \
 	src/store/records.c src/store/store.h \
 	src/util/arena.c src/util/arena.h src/util/base.h src/util/counts.c src/util/counts.h \
 	src/util/keymap.h src/util/list.h src/util/log.c src/util/log.h src/util/memory.c \
-	src/util/memory.h src/util/ordset.c src/util/ordset.h src/util/report.c \
-	src/util/report.h src/util/size.c src/util/size.h src/util/table.c src/util/table.h \
-	src/util/text.c src/util/text.h src/util/thread.c src/util/thread.h \
+	src/util/memory.h src/util/ordset.c src/util/ordset.h src/util/progress.c \
+	src/util/progress.h src/util/report.c src/util/report.h src/util/size.c src/util/size.h \
+	src/util/table.c src/util/table.h src/util/text.c src/util/text.h src/util/thread.c \
+	src/util/thread.h \
 	src/ctl/client.c src/ctl/client.h src/ctl/message.c src/ctl/message.h src/ctl/mounts.c \
 	src/ctl/mounts.h src/ctl/server.c src/ctl/server.h
+if HAVE_BLAS
+libmlcache_a_SOURCES += \
+	model/adam.c model/adam.h model/ddpg.c model/ddpg.h model/layers.c model/layers.h \
+	model/lstm.c model/lstm.h model/network.c model/network.h model/recurrent.c \
+	model/recurrent.h \
+	policies/catcher.c policies/cnn.c policies/mlp.c policies/mlp2.c \
+	policies/parts/neural.c policies/parts/neural.h \
+	src/insight/predictor.c src/insight/predictor.h \
+	src/sim/changepoints.c src/sim/changepoints.h
+endif
 
 mlcachefs_SOURCES = \
 	src/fs/attributes.c src/fs/commands.c src/fs/commands.h src/fs/credentials.c \
 	src/fs/credentials.h src/fs/data.c src/fs/directories.c src/fs/fs.h src/fs/loop.c \
 	src/fs/loop.h src/fs/main.c src/fs/names.c src/fs/nodes.c src/fs/nodes.h src/fs/open.c \
 	src/fs/reach.c src/fs/session.c src/fs/session.h src/fs/state.c src/fs/state.h \
-	src/fs/wire.c src/fs/wire.h src/fs/xattrs.c
-mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(URING_LIBS) $(SQLITE_LIBS)
+	src/fs/tuning.c src/fs/tuning.h src/fs/wire.c src/fs/wire.h src/fs/xattrs.c
+mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(URING_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
 
 mlcachectl_SOURCES = \
-	src/ctl/main.c src/ctl/snapshot.c src/ctl/snapshot.h src/ctl/stats.c src/ctl/tool.h
-mlcachectl_LDADD = libmlcache.a $(SQLITE_LIBS)
+	src/ctl/advise.c src/ctl/contents.c src/ctl/formats.c src/ctl/formats.h src/ctl/main.c \
+	src/ctl/record.c src/ctl/snapshot.c src/ctl/snapshot.h src/ctl/state.c src/ctl/stats.c \
+	src/ctl/steer.c src/ctl/tool.h src/ctl/top.c
+mlcachectl_LDADD = libmlcache.a $(SQLITE_LIBS) $(CURSES_LIBS)
+mlcachectl_CPPFLAGS = $(AM_CPPFLAGS) $(CURSES_CFLAGS)
 
 mlcachesim_SOURCES = src/sim/main.c
-mlcachesim_LDADD = libmlcache.a $(ARCHIVE_LIBS) $(SQLITE_LIBS)
+mlcachesim_LDADD = libmlcache.a $(ARCHIVE_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
 
 check_PROGRAMS = tests/unit/run tests/mount/exerciser
 tests_unit_run_SOURCES = \
 	tests/unit/cache_rig.c tests/unit/cache_rig.h tests/unit/faults.c tests/unit/main.c \
-	tests/unit/test_cache.c tests/unit/test_faults.c tests/unit/test_mlclock.c \
-	tests/unit/test_policies.c tests/unit/test_util.c tests/unit/unit.h
-tests_unit_run_LDADD = libmlcache.a $(URING_LIBS) $(SQLITE_LIBS) $(CHECK_LIBS) $(ARCHIVE_LIBS)
+	tests/unit/test_cache.c tests/unit/test_faults.c tests/unit/test_learners.c \
+	tests/unit/test_mlclock.c tests/unit/test_policies.c tests/unit/test_util.c \
+	tests/unit/unit.h
+if HAVE_BLAS
+tests_unit_run_SOURCES += \
+	tests/unit/test_layers.c
+endif
+tests_unit_run_LDADD = libmlcache.a $(URING_LIBS) $(SQLITE_LIBS) $(CHECK_LIBS) $(ARCHIVE_LIBS) $(BLAS_LIBS)
 # tests/unit/faults.c stands between the code and these.
 tests_unit_run_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=strdup \
 	-Wl,--wrap=preadv64,--wrap=pwritev64,--wrap=fsync,--wrap=ftruncate64
 tests_mount_exerciser_SOURCES = tests/mount/exerciser.c
 tests_mount_exerciser_LDADD = libmlcache.a
 
-check-local: all $(check_PROGRAMS)
+check-local: $(bin_PROGRAMS) $(check_PROGRAMS)
 	BUILD_DIR='$(abs_builddir)' $(PYTHON) -B $(srcdir)/tests/run.py $(ONLY)
 
 EXTRA_DIST = \

@@ -15,8 +15,16 @@ PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.14])
 PKG_CHECK_MODULES([URING], [liburing >= 2.0])
 PKG_CHECK_MODULES([SQLITE], [sqlite3 >= 3.31])
 PKG_CHECK_MODULES([ARCHIVE], [libarchive >= 3.3.3])
+PKG_CHECK_MODULES([CURSES], [ncursesw])
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [have_check=yes],
 	[AC_MSG_WARN([Check is missing, so "make check" will fail])])
+AC_ARG_WITH([blas],
+	[AS_HELP_STRING([--without-blas], [leave out the neural networks, which need OpenBLAS])])
+AS_IF([test "$with_blas" != no], [
+	PKG_CHECK_MODULES([BLAS], [openblas], [],
+		[AC_MSG_ERROR([OpenBLAS is missing; install it, or configure --without-blas])])
+	AC_DEFINE([HAVE_BLAS], [1], [Whether the neural networks are built.])])
+AM_CONDITIONAL([HAVE_BLAS], [test "$with_blas" != no])
 AC_SEARCH_LIBS([expf], [m])
 
 AC_CONFIG_FILES([Makefile])

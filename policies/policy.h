@@ -59,11 +59,11 @@ struct policy_note {
 
 struct policy_config {
 	uint32_t frames;
-	const uint16_t *pins;  /* per frame, owned by the host; NULL if it never pins */
-	double learning_rate;  /* 0 for the policy's own */
-	double ghost_ratio;    /* ghosts per frame; 0 for the policy's own */
-	const char *variant;   /* one of the type's variants, or NULL */
-	unsigned sample_shift; /* it sees one block in 2^this, and should be as small */
+	const uint16_t *pins; /* per frame, owned by the host; NULL if it never pins */
+	double learning_rate; /* 0 for the policy's own */
+	double ghost_ratio;   /* ghosts per frame; 0 for the policy's own */
+	const char *variant;  /* one of the type's variants, or NULL */
+	bool miniature; /* it sees a sample of the blocks, and must keep its fixed tables small */
 };
 
 /* The start of every policy's own struct. */
@@ -87,7 +87,8 @@ struct policy {
 
 enum policy_flags {
 	POLICY_CLAIRVOYANT = 1, /* needs next_use, so it cannot be mounted */
-	POLICY_TRAINED = 2,	/* needs a model that was trained beforehand */
+	POLICY_TRAINED = 2,	/* needs a model that was trained beforehand; it is an imitator */
+	POLICY_HEAVY = 4,	/* too large or slow to run in miniature */
 };
 
 enum policy_study { STUDY_GATHER, STUDY_WORK, STUDY_PUBLISH };

@@ -4,10 +4,12 @@
 #include <string.h>
 #include <strings.h>
 
+#include "config.h"
 #include "util/text.h"
 
 #define POLICIES(X)                                                                                \
 	X(mlclock)                                                                                 \
+	X(hazard)                                                                                  \
 	X(fifo)                                                                                    \
 	X(lru)                                                                                     \
 	X(lfu)                                                                                     \
@@ -23,7 +25,18 @@
 	X(cacheus)                                                                                 \
 	X(s3fifo)                                                                                  \
 	X(sieve)                                                                                   \
+	X(random)                                                                                  \
+	X(lecar_opt)                                                                               \
+	X(mlcache)                                                                                 \
+	X(tree)                                                                                    \
+	WITH_BLAS(X(catcher) X(mlp) X(mlp2) X(cnn))                                                \
 	X(opt)
+
+#ifdef HAVE_BLAS
+#define WITH_BLAS(policies) policies
+#else
+#define WITH_BLAS(policies)
+#endif
 
 #define DECLARE(name) extern const struct policy_type policy_##name;
 #define ADDRESS(name) &policy_##name,

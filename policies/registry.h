@@ -6,7 +6,8 @@
 #include "policies/policy.h"
 
 /* Those that other code builds on. */
-extern const struct policy_type policy_fifo, policy_lru, policy_lfu, policy_arc, policy_opt;
+extern const struct policy_type policy_fifo, policy_lru, policy_lfu, policy_arc, policy_opt,
+	policy_random, policy_hazard, policy_s3fifo;
 
 /* NULL-terminated. */
 extern const struct policy_type *const policy_registry[];

@@ -51,6 +51,7 @@ void access_found(struct cache *cache, struct access *access, uint32_t frame)
 		return;
 	}
 	frame_reprieve(cache, frame);
+	cache->frames.at[frame].owner = access->request->caller.pid;
 	policy_miss(cache->policy, &access->facts);
 	policy_insert(cache->policy, frame, &access->facts);
 	if (flags & FRAME_DIRTY)
@@ -71,6 +72,7 @@ uint32_t access_missing(struct cache *cache, struct access *access, uint64_t blo
 		return NONE;
 	frame_attach(cache, frame, access->request->file, block);
 	cache->frames.at[frame].flags = FRAME_FILLING;
+	cache->frames.at[frame].owner = access->request->caller.pid;
 	policy_insert(cache->policy, frame, &access->facts);
 	return frame;
 }
@@ -81,6 +83,10 @@ void access_end(struct cache *cache, const struct access *access)
 	COUNT(cache, misses, access->misses);
 	access->request->file->hits += access->hits;
 	access->request->file->misses += access->misses;
+	if (access->request->tally)
+		*access->request->tally =
+			(struct cache_tally){ access->request->file->key, access->request->bytes,
+					      access->hits, access->misses };
 	if (cache->policy->wants_study)
 		pthread_cond_signal(&cache->tutor_wake);
 }

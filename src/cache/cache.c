@@ -27,7 +27,7 @@ static void *tutor_run(void *argument)
 	while (!cache->stopping) {
 		struct policy *policy = cache->policy;
 
-		if (!policy->wants_study) {
+		if (!policy->wants_study || cache->paused) {
 			pthread_cond_wait(&cache->tutor_wake, &cache->lock);
 			continue;
 		}
@@ -71,7 +71,8 @@ struct cache *cache_create(const struct cache_config *config)
 	cache->config = *config;
 	cache->block_shift = bit_length(config->block_bytes) - 1;
 	cache->config.size_bytes -= config->size_bytes % config->block_bytes;
-	cache->data = mmap(NULL, cache->config.size_bytes, PROT_READ | PROT_WRITE,
+	cache->mapped_bytes = cache->config.size_bytes;
+	cache->data = mmap(NULL, cache->mapped_bytes, PROT_READ | PROT_WRITE,
 			   MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 	if (cache->data != MAP_FAILED) {
 		madvise(cache->data, cache->config.size_bytes, MADV_HUGEPAGE);
@@ -124,7 +125,7 @@ void cache_destroy(struct cache *cache)
 	policy_destroy(cache->policy);
 	arena_free(&cache->frames.arena);
 	if (cache->data != MAP_FAILED)
-		munmap(cache->data, cache->config.size_bytes);
+		munmap(cache->data, cache->mapped_bytes);
 	free(cache);
 }
 

@@ -28,6 +28,13 @@ struct cache *cache_create(const struct cache_config *config);
 /* Every file must be closed and unwatched. Logs each that still has unwritten data. */
 void cache_destroy(struct cache *cache);
 
+/*
+ * Changes all but the block size and the engine, under load; one caller at a time. A model, if
+ * given, replaces the policy's, or is -EINVAL. On failure nothing changes.
+ */
+int cache_reconfigure(struct cache *cache, const struct cache_config *config, const float *model,
+		      size_t model_size);
+
 /* Writes every dirty block to its backing file, in disk order. */
 int cache_sync(struct cache *cache);
 
@@ -84,12 +91,19 @@ struct cache_stream {
 	uint32_t streak;      /* blocks read in sequence */
 };
 
+/* What a request came to. */
+struct cache_tally {
+	uint64_t file_key;
+	uint32_t bytes, hits, misses;
+};
+
 struct cache_request {
 	struct cache_file *file;
 	uint64_t offset;
 	size_t bytes;
 	struct cache_stream *stream; /* or NULL */
 	struct cache_caller caller;
+	struct cache_tally *tally; /* or NULL */
 };
 
 /* Receives a read's data, which stays in place only until it returns. */

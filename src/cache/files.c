@@ -100,7 +100,7 @@ void file_release(struct cache *cache, struct cache_file *file)
 
 void file_enter(struct cache *cache, struct cache_file *file)
 {
-	while (file->frozen)
+	while (file->frozen || cache->paused)
 		cache_wait(cache);
 	file->users++;
 	cache->users++;

@@ -129,7 +129,8 @@ void *flusher_run(void *argument)
 	while (!cache->stopping || (worker && worker->busy_runs)) {
 		worker = worker_get(cache);
 
-		bool can_start = worker && !cache->stopping && worker->busy_runs != UINT32_MAX;
+		bool can_start = worker && !cache->stopping && (!cache->paused || cache->users) &&
+				 worker->busy_runs != UINT32_MAX;
 		uint32_t frame = can_start ? next_frame(cache) : NONE;
 
 		if (frame != NONE) {
@@ -137,7 +138,8 @@ void *flusher_run(void *argument)
 		} else if (worker && worker->busy_runs) {
 			run_finish_one(cache, worker);
 		} else {
-			bool blocked = !worker || flusher->pressed || has_many_doomed(cache);
+			bool blocked = !worker || cache->paused || flusher->pressed ||
+				       has_many_doomed(cache);
 
 			cond_wait_until(&flusher->wake, &cache->lock,
 					blocked ? now_ns() + BLOCKED_NS : sweep_due_ns(cache));

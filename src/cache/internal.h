@@ -19,7 +19,8 @@
  *  5. Only FILLING keeps readers out. FILLING, MODIFYING and WRITING keep out writers and
  *     writeback, so the backing never sees a block change under it.
  *  6. Frames are used between file_enter() and file_leave(). file_freeze() waits for everyone
- *     to leave and keeps them out; file_quiet() then stops writeback as well.
+ *     to leave and keeps them out; file_quiet() then stops writeback as well. A pause does
+ *     both for the whole cache, and only then do frames, their data and the policy get replaced.
  *  7. A frame is zero beyond the end of its file, and so is a file beyond backing_size
  *     wherever it has no frame.
  */
@@ -56,6 +57,7 @@ struct frame {
 	struct cache_file *file;
 	uint64_t block;
 	uint64_t written; /* the serial of the latest run that wrote it */
+	uint32_t owner;	  /* the process that brought it in */
 	uint8_t flags;
 };
 
@@ -115,7 +117,7 @@ struct cache_file {
 	uint32_t changing;
 	bool foreign; /* someone else changed the file */
 
-	uint64_t export_mark, hits, misses;
+	uint64_t export_mark, hits, misses, accesses_shown;
 };
 
 struct flusher {
@@ -142,11 +144,12 @@ struct cache {
 	pthread_cond_t changed; /* whatever anybody in cache_wait() may be waiting for */
 	uint32_t waiters, users, runs;
 	uint32_t delivering; /* users that only have to hand over data and leave */
-	bool stopping;
+	bool stopping, paused;
 
 	struct cache_config config; /* block_bytes and engine never change */
 	unsigned block_shift;
 	char *data;
+	size_t mapped_bytes;
 	struct frames frames;
 	struct policy *policy;
 

@@ -82,20 +82,11 @@ float *cache_copy_model(struct cache *cache, struct policy_choice *owner, size_t
 	return copy;
 }
 
-bool cache_load_model(struct cache *cache, const float *model, size_t size)
+void cache_restore_ghosts(struct cache *cache, const struct policy_type *type,
+			  const struct policy_note *notes, size_t count)
 {
 	cache_lock(cache);
-
-	bool loaded = policy_load_model(cache->policy, model, size);
-
-	cache_unlock(cache);
-	return loaded;
-}
-
-void cache_restore_ghosts(struct cache *cache, const struct policy_note *notes, size_t count)
-{
-	cache_lock(cache);
-	for (size_t i = 0; i < count; i++)
+	for (size_t i = 0; i < count && cache->policy->type == type; i++)
 		if (keymap_find(&cache->frames.map, notes[i].key) == NONE)
 			policy_restore(cache->policy, NONE, &notes[i]);
 	cache_unlock(cache);

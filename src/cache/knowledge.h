@@ -17,8 +17,9 @@ int cache_export(struct cache *cache, const struct cache_sink *sink);
 
 /* A malloc'd copy of the policy's model, and whose it is. NULL if it has none, or no memory. */
 float *cache_copy_model(struct cache *cache, struct policy_choice *owner, size_t *size);
-bool cache_load_model(struct cache *cache, const float *model, size_t size);
-void cache_restore_ghosts(struct cache *cache, const struct policy_note *notes, size_t count);
+/* Does nothing unless the policy is still of this type. */
+void cache_restore_ghosts(struct cache *cache, const struct policy_type *type,
+			  const struct policy_note *notes, size_t count);
 
 /*
  * Reads some of a file's noted blocks into free frames. The notes are in order of block, which

@@ -187,6 +187,8 @@ int64_t cache_bypass(struct cache *cache, struct cache_file *file, uint64_t offs
 int cache_sync(struct cache *cache)
 {
 	cache_lock(cache);
+	while (cache->paused)
+		cache_wait(cache);
 	cache->users++;
 
 	int result = flush_frames(cache, NULL, FLUSH_DIRECT);

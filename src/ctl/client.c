@@ -73,20 +73,17 @@ static void send_request(int fd, const char *const *words)
 static int converse(FILE *stream, const struct call *call, struct error *error)
 {
 	struct message reply;
-	int result = 0;
-
 	send_request(fileno(stream), call->words);
 	errno = 0;
-	while (!result && message_get(stream, &reply)) {
+	while (message_get(stream, &reply)) {
 		if (message_is(&reply, "ok", 0))
 			return 0;
 		if (message_is(&reply, "error", 1))
 			return FAIL(error, "%s", reply.fields[1]);
-		result = call->receive ? call->receive(call->context, &reply) : 0;
+		if (call->receive && call->receive(call->context, &reply) == CALL_FINISH)
+			shutdown(fileno(stream), SHUT_WR);
 		errno = 0;
 	}
-	if (result)
-		return result;
 	error_format(error,
 		     errno == EAGAIN ? "the daemon does not answer" : "the daemon has stopped");
 	return NO_ANSWER;

@@ -4,10 +4,12 @@
 #include "ctl/message.h"
 #include "ctl/mounts.h"
 
+enum { CALL_BRIEF_S = 10, CALL_FINISH = 1 };
+
 struct call {
 	const char *words[4]; /* the command and its arguments, up to a NULL */
 	int timeout_s;	      /* for each reply; 0 for none */
-	/* Gets each reply before the last. Non-zero ends the call, with that result. */
+	/* Gets each reply before the last. CALL_FINISH asks a daemon that streams to stop. */
 	int (*receive)(void *context, const struct message *reply);
 	void *context;
 };

@@ -2,6 +2,7 @@
 #include "ctl/message.h"
 
 #include <stdarg.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -59,6 +60,11 @@ void message_put(FILE *out, const char *types, ...)
 bool message_is(const struct message *message, const char *word, size_t arguments)
 {
 	return message->count == arguments + 1 && !strcmp(message->fields[0], word);
+}
+
+uint64_t message_number(const struct message *message, size_t field)
+{
+	return strtoull(message->fields[field], NULL, 10);
 }
 
 socklen_t socket_address(struct sockaddr_un *address, const char *name)

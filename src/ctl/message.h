@@ -32,6 +32,9 @@ void message_put(FILE *out, const char *types, ...);
 /* Whether it is this word and this many more fields. */
 bool message_is(const struct message *message, const char *word, size_t arguments);
 
+/* A field as a number; 0 if it is not one. */
+uint64_t message_number(const struct message *message, size_t field);
+
 /* Fills in an abstract address, and returns its length. */
 socklen_t socket_address(struct sockaddr_un *address, const char *name);
 

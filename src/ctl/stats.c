@@ -1,84 +1,175 @@
-/* mlcachectl stats. */
-#include <inttypes.h>
-#include <math.h>
+/* mlcachectl stats: of one mount or all, by user, or at intervals. */
+#include <stdlib.h>
+#include <string.h>
 
-#include "ctl/snapshot.h"
+#include "ctl/formats.h"
 #include "ctl/tool.h"
+#include "util/arena.h"
+#include "util/report.h"
 #include "util/size.h"
-#include "util/text.h"
 
-#define VALUE(name) (snapshot->counters[COUNTER_##name])
+enum { ROWS_PER_HEADING = 20 };
 
-static void print_json(const struct mount_entry *mount, const struct snapshot *snapshot)
+static int print_report(struct report *report, bool json, struct error *error)
 {
-	const char *const texts[][2] = { { "mount", mount->mountpoint },
-					 { "backing", snapshot->backing },
-					 { "policy", snapshot->policy },
-					 { "engine", snapshot->engine },
-					 { "writeback", snapshot->writeback } };
+	return report_print(report, json ? REPORT_JSON : REPORT_TABLE, stdout)
+		       ? 0
+		       : FAIL(error, "cannot write the output");
+}
 
-	for (size_t i = 0; i < COUNT_OF(texts); i++) {
-		printf("%s\"%s\": ", i ? ", " : "{", texts[i][0]);
-		text_put_json(stdout, texts[i][1]);
+static int print_users(const struct mount_entry *mount, const struct invocation *invocation,
+		       struct error *error)
+{
+	static const char *const by_process[] = { "pid",       "process",      "hits", "misses",
+						  "hit_ratio", "cached_bytes", NULL };
+	static const char *const by_file[] = { "file",	    "hits",	    "misses",
+					       "hit_ratio", "cached_bytes", NULL };
+	static struct users users;
+	bool processes = !strcmp(invocation->by, "process");
+	struct report report = { .columns = processes ? by_process : by_file };
+
+	if (snapshot_users(mount, processes, &users, error))
+		return -1;
+	for (const struct user *user = users.list; user < users.list + users.count; user++) {
+		if (processes)
+			report_count(&report, user->pid);
+		report_text(&report, user->name);
+		report_count(&report, user->hits);
+		report_count(&report, user->misses);
+		report_real(&report,
+			    ratio_of((double)user->hits, (double)(user->hits + user->misses)), 4);
+		report_count(&report, user->cached_bytes);
 	}
-	for (size_t i = 0; i < COUNTER_COUNT; i++)
-		printf(", \"%s\": %" PRIu64, counter_table[i].name, snapshot->counters[i]);
-	printf(", \"hit_ratio\": %.6f, \"weights\": [", snapshot_hit_ratio(snapshot));
-	for (size_t i = 0; i < snapshot->weight_count; i++)
-		printf("%s%.9g", i ? ", " : "",
-		       isfinite(snapshot->weights[i]) ? snapshot->weights[i] : 0);
-	fputs("]}", stdout);
+	return print_report(&report, invocation->json, error);
 }
 
-static void print_traffic(const char *label, uint64_t requests, uint64_t bytes)
+static void print_interval(const struct snapshot *change, double seconds, bool with_heading)
 {
-	struct size_text total = size_text(bytes),
-			 mean = size_text(requests ? bytes / requests : 0);
+#define RATE(name) ((double)SNAPSHOT_VALUE(change, name) / seconds)
+	struct size_text cached = size_text(SNAPSHOT_VALUE(change, cached_bytes)),
+			 dirty = size_text(SNAPSHOT_VALUE(change, dirty_bytes));
 
-	printf("%-11s %s in %" PRIu64 " requests, mean run %s\n", label, total.text, requests,
-	       mean.text);
+	if (with_heading)
+		puts("    hits/s  misses/s   hit%     r/s   rMiB/s     w/s   wMiB/s   r_p99us   "
+		     "w_p99us  cached   dirty");
+	printf("%10.0f %9.0f %6.1f %7.0f %8.1f %7.0f %8.1f %9.0f %9.0f %7s %7s\n", RATE(hits),
+	       RATE(misses), 100 * snapshot_hit_ratio(change), RATE(backing_reads),
+	       RATE(backing_read_bytes) / MIB, RATE(backing_writes),
+	       RATE(backing_write_bytes) / MIB, latency_percentile_us(change->latencies[0], 0.99),
+	       latency_percentile_us(change->latencies[1], 0.99), cached.text, dirty.text);
 }
 
-static void print_for_people(const struct mount_entry *mount, const struct snapshot *snapshot)
+static int print_intervals(struct reading *reading, const struct invocation *invocation,
+			   struct error *error)
 {
-	struct size_text size = size_text(VALUE(size_bytes)),
-			 cached = size_text(VALUE(cached_bytes)),
-			 dirty = size_text(VALUE(dirty_bytes));
-	char safe[2 * PATH_MAX];
+	struct snapshot before = reading->snapshot, now;
+	int64_t last_ns = now_ns();
 
-	printf("mount       %s\n", text_printable(safe, sizeof(safe), mount->mountpoint));
-	printf("backing     %s\n", text_printable(safe, sizeof(safe), snapshot->backing));
-	printf("policy      %s (writeback=%s, engine=%s)\n", snapshot->policy, snapshot->writeback,
-	       snapshot->engine);
-	printf("hit ratio   %.1f %% (%" PRIu64 " hits, %" PRIu64 " misses, of which %" PRIu64
-	       " were read ahead)\n",
-	       100 * snapshot_hit_ratio(snapshot), VALUE(hits), VALUE(misses),
-	       VALUE(readahead_hits));
-	printf("memory      %s of %s; %" PRIu64 " blocks restored\n", cached.text, size.text,
-	       VALUE(restored_blocks));
-	printf("dirty       %s\n", dirty.text);
-	print_traffic("read", VALUE(backing_reads), VALUE(backing_read_bytes));
-	print_traffic("written", VALUE(backing_writes), VALUE(backing_write_bytes));
-	printf("errors      %" PRIu64 " reading, %" PRIu64 " writing\n", VALUE(read_errors),
-	       VALUE(write_errors));
-	for (size_t i = 0; i < snapshot->weight_count; i++)
-		printf("%s %.4g%s", i ? "" : "weights    ", snapshot->weights[i],
-		       i + 1 < snapshot->weight_count ? "" : "\n");
+	for (uint64_t row = 0; !invocation->reports || row < invocation->reports; row++) {
+		struct timespec pause = timespec_from_ns((int64_t)(invocation->interval_s * 1e9));
+
+		nanosleep(&pause, NULL);
+		if (snapshot_take(&reading->mount, &now, error))
+			return -1;
+		reading->snapshot = snapshot_since(&now, &before);
+		if (invocation->json) {
+			print_as_json(reading);
+			putchar('\n');
+		} else {
+			print_interval(&reading->snapshot, (double)(now_ns() - last_ns) / 1e9,
+				       row % ROWS_PER_HEADING == 0);
+		}
+		if (fflush(stdout))
+			return FAIL(error, "cannot write the output");
+		before = now;
+		last_ns = now_ns();
+	}
+	return 0;
+}
+
+struct survey {
+	struct reading *readings;
+	size_t count, room;
+};
+
+static void survey_mount(void *context, const struct mount_entry *mount)
+{
+	struct survey *survey = context;
+	struct error error = { "out of memory" };
+
+	if (ARRAY_RESERVE(survey->readings, survey->room, survey->count) &&
+	    !snapshot_take(mount, &survey->readings[survey->count].snapshot, &error))
+		survey->readings[survey->count++].mount = *mount;
+	else
+		log_warning("%s", error.text);
+}
+
+static int print_list(const struct survey *survey, struct error *error)
+{
+	static const char *const columns[] = { "mount",	 "backing", "policy",	 "size",
+					       "cached", "dirty",   "hit_ratio", NULL };
+	static const enum counter sizes[] = { COUNTER_size_bytes, COUNTER_cached_bytes,
+					      COUNTER_dirty_bytes };
+	struct report report = { .columns = columns };
+
+	for (size_t i = 0; i < survey->count; i++) {
+		const struct snapshot *snapshot = &survey->readings[i].snapshot;
+
+		report_text(&report, survey->readings[i].mount.mountpoint);
+		report_text(&report, snapshot->backing);
+		report_text(&report, snapshot->policy);
+		for (size_t k = 0; k < COUNT_OF(sizes); k++) {
+			struct size_text size = size_text(snapshot->counters[sizes[k]]);
+
+			report_text(&report, size.text);
+		}
+		report_real(&report, snapshot_hit_ratio(snapshot), 4);
+	}
+	return print_report(&report, false, error);
+}
+
+static int print_all_mounts(const struct invocation *invocation, struct error *error)
+{
+	struct survey survey = { 0 };
+	int result = 0;
+
+	mounts_each(survey_mount, &survey);
+	if (invocation->prometheus) {
+		print_as_metrics(survey.readings, survey.count);
+	} else if (invocation->json) {
+		putchar('[');
+		for (size_t i = 0; i < survey.count; i++) {
+			fputs(i ? ",\n " : "", stdout);
+			print_as_json(&survey.readings[i]);
+		}
+		puts("]");
+	} else {
+		result = print_list(&survey, error);
+	}
+	free(survey.readings);
+	return result;
 }
 
 int command_stats(const struct invocation *invocation, struct error *error)
 {
-	struct mount_entry mount;
-	struct snapshot snapshot;
+	struct reading reading;
 
-	if (mounts_find(invocation->operands[0], &mount, error) ||
-	    snapshot_take(&mount, &snapshot, error))
+	if (!invocation->count && !invocation->by && invocation->interval_s <= 0)
+		return print_all_mounts(invocation, error);
+	if (invocation_mount(invocation, &reading.mount, error) ||
+	    snapshot_take(&reading.mount, &reading.snapshot, error))
 		return -1;
-	if (invocation->json) {
-		print_json(&mount, &snapshot);
+	if (invocation->by)
+		return print_users(&reading.mount, invocation, error);
+	if (invocation->interval_s > 0)
+		return print_intervals(&reading, invocation, error);
+	if (invocation->prometheus) {
+		print_as_metrics(&reading, 1);
+	} else if (invocation->json) {
+		print_as_json(&reading);
 		putchar('\n');
 	} else {
-		print_for_people(&mount, &snapshot);
+		print_for_people(&reading);
 	}
 	return 0;
 }

@@ -6,7 +6,21 @@
 struct invocation {
 	char **operands;
 	int count;
-	bool json;
+	bool json, prometheus;
+	const char *by;
+	double interval_s, seconds; /* 0 where they were not given */
+	uint64_t reports;
 };
 
-int command_stats(const struct invocation *invocation, struct error *error);
+typedef int command_function(const struct invocation *invocation, struct error *error);
+
+command_function command_stats, command_top, command_advise, command_warm, command_drop,
+	command_record, command_state;
+command_function command_sync, command_set, command_resize;
+
+/* The mount that the first operand names; with no operand, the only one that there is. */
+int invocation_mount(const struct invocation *invocation, struct mount_entry *mount,
+		     struct error *error);
+
+/* Whether this user may talk to a mount's daemon. */
+bool mount_is_mine(const struct mount_entry *mount);

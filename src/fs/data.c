@@ -9,13 +9,49 @@
 /* One request must not keep a file, and a thread, for minutes. */
 #define MAX_COPY_BYTES (64 * MIB)
 
-static struct cache_request request_for(fuse_req_t req, struct handle *handle, off_t offset,
-					size_t bytes)
+/* A read or a write, and what the observer needs of it after the reply has gone. */
+struct transfer {
+	struct fs *fs;
+	struct cache_request request;
+	struct cache_tally tally;
+	struct caller caller;
+	int64_t start_ns;
+};
+
+static void transfer_begin(struct transfer *transfer, fuse_req_t req, struct handle *handle,
+			   off_t offset, size_t bytes)
 {
-	(void)req;
-	return (struct cache_request){
-		.file = handle->file, .offset = offset, .bytes = bytes, .stream = &handle->stream
-	};
+	const struct caller *caller = &transfer->caller;
+
+	transfer->fs = fs_of(req);
+	transfer->start_ns = now_ns();
+	transfer->caller = processes_identify(&transfer->fs->processes, fuse_req_ctx(req)->pid,
+					      transfer->start_ns);
+	transfer->tally = (struct cache_tally){ 0 };
+	transfer->request =
+		(struct cache_request){ handle->file,
+					offset,
+					bytes,
+					&handle->stream,
+					{ caller->pid, caller->program, caller->unwatched },
+					&transfer->tally };
+}
+
+static void transfer_end(const struct transfer *transfer, bool write)
+{
+	const struct cache_tally *tally = &transfer->tally;
+	const struct caller *caller = &transfer->caller;
+	struct event event = { transfer->start_ns, now_ns() - transfer->start_ns,
+			       tally->file_key,	   transfer->request.offset,
+			       tally->bytes,	   tally->hits,
+			       tally->misses,	   caller->pid,
+			       caller->program,	   write,
+			       caller->unwatched };
+
+	if (tally->bytes) {
+		processes_count(&transfer->fs->processes, caller, &event);
+		observer_note(transfer->fs->observer, &event);
+	}
 }
 
 static void deliver(void *req, const struct iovec *vectors, int count)
@@ -29,16 +65,17 @@ static void deliver(void *req, const struct iovec *vectors, int count)
 static void op_read(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset,
 		    struct fuse_file_info *info)
 {
-	struct fs *fs = fs_of(req);
-	struct cache_request request = request_for(req, handle_of(info), offset, size);
+	struct transfer transfer;
 
 	(void)ino;
+	transfer_begin(&transfer, req, handle_of(info), offset, size);
 	handle_confirm(handle_of(info));
 
-	int result = cache_read(fs->cache, &request, deliver, req);
+	int result = cache_read(transfer.fs->cache, &transfer.request, deliver, req);
 
 	if (result)
 		reply_status(req, result);
+	transfer_end(&transfer, false);
 }
 
 /* The kernel works out a file's new size for itself. */
@@ -72,15 +109,16 @@ static void op_write(fuse_req_t req, fuse_ino_t ino, const char *data, size_t si
 {
 	struct fs *fs = fs_of(req);
 	struct handle *handle = handle_of(info);
-	struct cache_request request = request_for(req, handle, offset, size);
+	struct transfer transfer;
 	struct direct append = { .fd = handle->append_fd, .bytes = size, .data = data };
 	int64_t done = wire_kills_privileges() ? attributes_drop_privileges(req, handle->node) : 0;
 
 	(void)ino;
+	transfer_begin(&transfer, req, handle, offset, size);
 	if (!done && append.fd >= 0)
 		done = cache_bypass(fs->cache, handle->file, 0, UINT64_MAX, do_append, &append);
 	else if (!done)
-		done = cache_write(fs->cache, &request, data);
+		done = cache_write(fs->cache, &transfer.request, data);
 	if (done > 0)
 		note_size(handle->node, offset + done);
 	/* The kernel follows a synchronous write with an fsync, except on its direct path. */
@@ -94,6 +132,7 @@ static void op_write(fuse_req_t req, fuse_ino_t ino, const char *data, size_t si
 		reply_status(req, done);
 	else
 		fuse_reply_write(req, done);
+	transfer_end(&transfer, true);
 }
 
 static void op_fsync(fuse_req_t req, fuse_ino_t ino, int data_only, struct fuse_file_info *info)

@@ -7,17 +7,21 @@
 
 #include "fs/nodes.h"
 #include "fs/options.h"
+#include "insight/observer.h"
 
 enum { FS_BOUNCES = 256 };
 
 struct fs {
-	struct options options;
+	struct options options; /* as mounted; tuning.c has them as they are now */
 	char backing[PATH_MAX], mountpoint[PATH_MAX]; /* canonical */
 	int root_fd;
 	struct cache *cache;
 	struct nodes nodes;
 	struct fuse_session *session;
 	struct state *state;
+	struct tuning *tuning;
+	struct observer *observer;
+	struct processes processes;
 	size_t max_request_bytes;
 	atomic_bool direct_mmap; /* the kernel can map a file that was opened for direct I/O */
 	_Atomic uint64_t bounces[FS_BOUNCES]; /* see open.c */

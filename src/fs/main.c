@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <malloc.h>
+#include <semaphore.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -16,6 +17,7 @@
 #include "fs/loop.h"
 #include "fs/session.h"
 #include "fs/state.h"
+#include "fs/tuning.h"
 #include "util/size.h"
 #include "util/text.h"
 
@@ -91,8 +93,18 @@ static void go_to_background(int ready_fd)
 	close(ready_fd);
 }
 
-static void prepare_process(sigset_t *stop_signals)
+/* A handler, not a mask: OpenBLAS may have started threads that take signals too. */
+static sem_t stop_requested;
+
+static void on_stop_signal(int number)
 {
+	(void)number;
+	sem_post(&stop_requested);
+}
+
+static void prepare_process(void)
+{
+	struct sigaction stop = { .sa_handler = on_stop_signal, .sa_flags = SA_RESTART };
 	struct rlimit files;
 
 	if (!getrlimit(RLIMIT_NOFILE, &files)) {
@@ -104,11 +116,11 @@ static void prepare_process(sigset_t *stop_signals)
 	mallopt(M_ARENA_MAX, 2);
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGXFSZ, SIG_IGN);
-	sigemptyset(stop_signals);
-	sigaddset(stop_signals, SIGTERM);
-	sigaddset(stop_signals, SIGINT);
-	sigaddset(stop_signals, SIGHUP);
-	sigprocmask(SIG_BLOCK, stop_signals, NULL);
+	sem_init(&stop_requested, 0, 0);
+	sigaction(SIGTERM, &stop, NULL);
+	sigaction(SIGINT, &stop, NULL);
+	sigaction(SIGHUP, &stop, NULL);
+	pthread_sigmask(SIG_SETMASK, &stop.sa_mask, NULL);
 	credentials_prepare();
 }
 
@@ -145,14 +157,13 @@ static int run(struct fs *fs, int ready_fd)
 	struct control *control = NULL;
 	struct loop *loop = NULL;
 	struct error error;
-	sigset_t stop_signals;
-	int signal_number;
 
 	client_await_predecessors(fs->root_fd);
-	prepare_process(&stop_signals);
+	prepare_process();
 
 	bool good = !create_cache(fs, &error) && !state_open(fs, &error) &&
-		    !session_mount(fs, &error) && (control = commands_listen(fs, &error));
+		    !tuning_start(fs, &error) && !session_mount(fs, &error) &&
+		    (control = commands_listen(fs, &error));
 
 	if (good && (chdir("/") || !(loop = loop_start(fs))))
 		good = !FAIL(&error, "cannot start serving: %s", strerror(errno));
@@ -162,7 +173,8 @@ static int run(struct fs *fs, int ready_fd)
 			go_to_background(ready_fd);
 			log_info("mounted %s on %s", fs->backing, fs->mountpoint);
 		}
-		sigwait(&stop_signals, &signal_number);
+		while (sem_wait(&stop_requested))
+			continue;
 		session_push_pages(fs);
 		loop_stop(loop);
 	} else {
@@ -171,6 +183,7 @@ static int run(struct fs *fs, int ready_fd)
 	/* Written before the mount disappears, which is what a script waits for after SIGTERM. */
 	if (control)
 		control_retire(control);
+	tuning_stop(fs);
 	if (good)
 		cache_sync(fs->cache);
 	session_unmount(fs);

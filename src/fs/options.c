@@ -9,7 +9,7 @@
 #include "util/size.h"
 #include "util/text.h"
 
-enum kind { FLAG, SIZE, WHOLE, REAL, CHOICE, PATH, POLICY };
+enum kind { FLAG, SIZE, WHOLE, REAL, CHOICE, PATH, POLICY, FILTER };
 
 struct option_row {
 	const char *name;
@@ -27,7 +27,16 @@ static const struct option_row rows[] = {
 	{ "policy", POLICY, AT(cache.policy), "NAME", "mlclock", 0, 0,
 	  "what decides which blocks stay" },
 	{ "size", SIZE, AT(cache.size_bytes), "SIZE", "256M", MIB, 0x1p40,
-	  "memory for blocks: 256M, 1.5G, 25%" },
+	  "memory for blocks: 256M, 1.5G, 25%, auto" },
+	{ "size_min", SIZE, AT(size_min_bytes), "SIZE", "64M", MIB, 0x1p40,
+	  "the least for size=auto" },
+	{ "size_max", SIZE, AT(size_max_bytes), "SIZE", "25%", MIB, 0x1p40,
+	  "the most for size=auto" },
+	{ "resize_model", PATH, AT(resize_model), "FILE", NULL, 0, 0,
+	  "tells size=auto when to look again" },
+	{ "model", PATH, AT(model), "FILE", NULL, 0, 0, "a model for the policy to start from" },
+	{ "learn", FILTER, AT(learn), "all|pid:N|tree:N", "all", 0, 0,
+	  "whom the policy learns from" },
 	{ "block", SIZE, AT(cache.block_bytes), "SIZE", "4K", 4 * KIB, MIB,
 	  "the unit of caching, a power of two" },
 	{ "writeback", CHOICE, AT(cache.writeback), "close|lazy|through", "close", 0, 0,
@@ -68,6 +77,9 @@ static const char for_kernel[] =
 	"ro|rw|suid|nosuid|dev|nodev|exec|noexec|async|dirsync|atime|noatime|"
 	"allow_other|allow_root|auto_unmount|fsname=*|context=*|fscontext=*|defcontext=*|"
 	"rootcontext=*";
+static const char changeable[] =
+	"policy=*|size=*|size_min=*|size_max=*|model=*|learn=*|writeback=*|dirty_ratio=*|"
+	"dirty_expire=*|readahead=*|learning_rate=*|ghost=*";
 static const char without_effect[] =
 	"defaults|auto|noauto|nofail|_netdev|user|user=*|users|nouser|owner|group|"
 	"x-*|comment=*|relatime|norelatime|strictatime|nostrictatime|diratime|nodiratime|lazytime|"
@@ -129,6 +141,20 @@ static int set_number(const struct option_row *row, const char *value, void *tar
 	return 0;
 }
 
+static int set_filter(const char *value, struct learn_filter *filter, struct error *error)
+{
+	int kind = place_in("all|pid:*|tree:*", value, strncasecmp);
+	uint64_t pid = 0;
+
+	if (kind < 0 || (kind != LEARN_ALL &&
+			 (!parse_count(strchr(value, ':') + 1, &pid) || !pid || pid > INT32_MAX)))
+		return FAIL(error,
+			    "learn=%.64s: expected all, pid:N or tree:N, where N is a process id",
+			    value);
+	*filter = (struct learn_filter){ kind, pid };
+	return 0;
+}
+
 static int set_row(struct options *options, const struct option_row *row, const char *value,
 		   struct error *error)
 {
@@ -143,7 +169,12 @@ static int set_row(struct options *options, const struct option_row *row, const 
 	case FLAG:
 		*(bool *)target = true;
 		return 0;
+	case FILTER:
+		return set_filter(value, target, error);
 	case SIZE:
+		if (target == &options->cache.size_bytes &&
+		    (options->size_auto = !strcasecmp(value, "auto")))
+			return 0;
 		return set_size(row, value, target, error);
 	case CHOICE:
 		if ((place = place_in(row->form, value, strncasecmp)) < 0)
@@ -182,6 +213,9 @@ static int apply_one(struct options *options, const char *word, struct error *er
 	size_t length = strcspn(word, "=");
 	char known[512] = "";
 
+	if (options->is_mounted && place_in(changeable, word, strncmp) < 0)
+		return FAIL(error, "'%.64s' cannot be set on a mount; expected %s", word,
+			    changeable);
 	if (!*word || place_in(without_effect, word, strncmp) >= 0)
 		return 0;
 	if (place_in(for_kernel, word, strncmp) >= 0)
@@ -227,8 +261,32 @@ void options_init(struct options *options)
 			set_row(options, row, row->preset, &unused);
 }
 
-int options_check(const struct options *options, struct error *error)
+static int check_auto_size(struct options *options, struct error *error)
 {
+	struct size_text least = size_text(options->size_min_bytes),
+			 most = size_text(options->size_max_bytes);
+	uint64_t *size = &options->cache.size_bytes;
+
+	if (!options->size_auto)
+		return *options->resize_model && !options->is_mounted
+			       ? FAIL(error, "resize_model needs size=auto")
+			       : 0;
+	if (options->size_min_bytes > options->size_max_bytes)
+		return FAIL(error, "size_min=%s: expected at most size_max, which is %s",
+			    least.text, most.text);
+	if (options->size_min_bytes / options->cache.block_bytes < CACHE_MIN_BLOCKS)
+		return FAIL(error, "size_min=%s: expected room for at least %d blocks", least.text,
+			    CACHE_MIN_BLOCKS);
+	*size = options->is_mounted ? CLAMP(*size, options->size_min_bytes, options->size_max_bytes)
+				    : options->size_min_bytes;
+	return 0;
+}
+
+int options_check(struct options *options, struct error *error)
+{
+	if (check_auto_size(options, error))
+		return -1;
+
 	const struct cache_config *cache = &options->cache;
 	uint64_t memory_bytes = memory_state().total_bytes;
 	struct size_text size = size_text(cache->size_bytes), block = size_text(cache->block_bytes),

@@ -5,11 +5,17 @@
 #include <stdio.h>
 
 #include "cache/cache.h"
+#include "insight/processes.h"
 
 struct options {
 	struct cache_config cache;
 	const char *backing, *mountpoint;
 	char state[PATH_MAX]; /* "" for the usual place, or "none" */
+	char model[PATH_MAX], resize_model[PATH_MAX];
+	struct learn_filter learn;
+	uint64_t size_min_bytes, size_max_bytes;
+	bool size_auto;
+	bool is_mounted; /* so that only what can change under load is accepted */
 	uint64_t threads, poll_us, max_read;
 	double attr_timeout_s, entry_timeout_s, negative_timeout_s;
 	bool nowarm, direct_io, sync, foreground, debug;
@@ -23,8 +29,9 @@ void options_init(struct options *options);
 /* Applies a comma-separated list, in which a backslash quotes the next character. */
 int options_apply(struct options *options, const char *list, struct error *error);
 
-/* Whether the options make sense together, and on this machine. */
-int options_check(const struct options *options, struct error *error);
+/* Whether the options make sense together, and on this machine. Settles the size under size=auto.
+ */
+int options_check(struct options *options, struct error *error);
 
 /* Does all of the above. Returns an options_action, or -1. */
 int options_parse(struct options *options, int argc, char **argv, struct error *error);

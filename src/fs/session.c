@@ -79,9 +79,11 @@ int session_mount(struct fs *fs, struct error *error)
 	open_install(&ops);
 	data_install(&ops);
 	/* Every busy thread has a buffer of this size, which a small cache cannot afford. */
-	fs->max_request_bytes =
-		CLAMP(fs->options.cache.size_bytes / 128, 256 * KIB, CACHE_MAX_READ) &
-		~(64 * KIB - 1);
+	fs->max_request_bytes = CLAMP(MAX(fs->options.cache.size_bytes,
+					  fs->options.size_auto ? fs->options.size_max_bytes : 0) /
+					      128,
+				      256 * KIB, CACHE_MAX_READ) &
+				~(64 * KIB - 1);
 	fuse_set_log_func(relay_log);
 	if (build_arguments(fs, &arguments))
 		fs->session = fuse_session_new(&arguments, &ops, sizeof(ops), fs);

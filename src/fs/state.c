@@ -112,16 +112,31 @@ static void with_store(struct fs *fs, bool write, void (*use)(struct fs *, struc
 	}
 }
 
-static void load_model(struct fs *fs, struct store *store, void *unused)
-{
-	const char *name = fs->options.cache.policy.type->name;
+struct model_search {
+	const char *name;
+	float *weights;
 	size_t size;
-	float *model = store_get_model(store, name, &size);
+};
 
-	(void)unused;
-	if (model && !cache_load_model(fs->cache, model, size))
-		log_warning("the saved model of %s is not usable; it starts afresh", name);
-	free(model);
+static void find_model(struct fs *fs, struct store *store, void *context)
+{
+	struct model_search *search = context;
+
+	(void)fs;
+	search->weights = store_get_model(store, search->name, &search->size);
+}
+
+float *state_get_model(struct fs *fs, const char *name, size_t *size)
+{
+	struct model_search search = { name, NULL, 0 };
+
+	if (fs->state) {
+		pthread_mutex_lock(&fs->state->lock);
+		with_store(fs, false, find_model, &search);
+		pthread_mutex_unlock(&fs->state->lock);
+	}
+	*size = search.size;
+	return search.weights;
 }
 
 int state_open(struct fs *fs, struct error *error)
@@ -149,19 +164,21 @@ int state_open(struct fs *fs, struct error *error)
 	memcpy(fs->state->path, path, sizeof(path));
 	pthread_mutex_init(&fs->state->lock, NULL);
 	cond_init(&fs->state->wake);
-	with_store(fs, false, load_model, NULL);
 	return 0;
 }
 
 struct restoring {
 	struct cache *cache;
 	struct warm_plan plan;
+	const struct policy_type *type;
 	bool same_policy;
 };
 
 static bool take_ghosts(void *context, struct policy_note *notes, size_t count)
 {
-	cache_restore_ghosts(((struct restoring *)context)->cache, notes, count);
+	const struct restoring *restoring = context;
+
+	cache_restore_ghosts(restoring->cache, restoring->type, notes, count);
 	return true;
 }
 
@@ -190,7 +207,8 @@ static void load_notes(struct fs *fs, struct store *store, void *context)
 	if (strtoull(value, NULL, 10) != status.config.block_bytes)
 		return;
 	store_get(store, "policy", value, sizeof(value));
-	restoring->same_policy = !strcmp(value, status.config.policy.type->name);
+	restoring->type = status.config.policy.type;
+	restoring->same_policy = !strcmp(value, restoring->type->name);
 	restoring->plan.limit = status.config.size_bytes / status.config.block_bytes;
 	if (restoring->same_policy)
 		store_each_notes(store, true, take_ghosts, restoring);

@@ -3,8 +3,11 @@
 
 #include "fs/fs.h"
 
-/* Chooses the database, and loads the policy's model. Fails only on a path that cannot be right. */
+/* Chooses the database. Fails only on a path that cannot be right. */
 int state_open(struct fs *fs, struct error *error);
+
+/* A malloc'd model, or NULL. */
+float *state_get_model(struct fs *fs, const char *name, size_t *size);
 
 /* Restores blocks in the background, and then saves every minute. */
 void state_start(struct fs *fs);

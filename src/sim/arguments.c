@@ -22,7 +22,8 @@ static const struct flag {
 	{ "unit", 'u', "BYTES", "what the trace's addresses count" },
 	{ "from", 'F', "PERCENT", "start this far into the trace (0%)" },
 	{ "to", 'T', "PERCENT", "stop this far into it (100%)" },
-	{ "model", 'm', "FILE", "start from the models in a state database" },
+	{ "model", 'm', "FILE", "a state database to start from, or to train into" },
+	{ "epochs", 'e', "COUNT", "passes of training (3)" },
 	{ "save-model", 'S', "FILE", "put what was learned into one" },
 	{ "learning-rate", 'l', "RATE", "in place of each policy's own" },
 	{ "ghost", 'g', "RATIO", "evicted blocks remembered per cached one" },
@@ -133,6 +134,13 @@ static const char *set_value(struct arguments *arguments, int code, const char *
 				       is_within((double)arguments->jobs, 256)
 			       ? NULL
 			       : "a number from 1 to 256";
+	case 'e': {
+		uint64_t count = 0;
+		bool good = parse_count(value, &count) && count <= 1000;
+
+		arguments->epochs = (int)count;
+		return good ? NULL : "a number from 0 to 1000";
+	}
 	case 'o':
 		return report_parse_format(value, &arguments->output) ? NULL : "table, csv or json";
 	case 'k':
@@ -168,6 +176,17 @@ static int finish(struct arguments *arguments, struct error *error)
 		return FAIL(error, "expected a trace, or - for standard input; see --help");
 	if (arguments->from >= arguments->to)
 		return FAIL(error, "--from must come before --to");
+	if (arguments->command != SIM_REPLAY && arguments->trace_count > 1)
+		return FAIL(error, "this command takes one trace");
+	if (arguments->command == SIM_TRAIN) {
+		if (arguments->policy_count != 1 ||
+		    !(arguments->policies[0].type->flags & POLICY_TRAINED))
+			return FAIL(error, "train needs one --policy that is trained beforehand: "
+					   "tree, mlp, mlp2 or cnn");
+		if (!arguments->model || arguments->size_count > 1)
+			return FAIL(error, "train needs --model FILE, and takes one size");
+		return arguments->size_count ? 0 : add_list(arguments, 's', "1%", error);
+	}
 	if (!arguments->policy_count && add_list(arguments, 'p', "mlclock,lru,arc,opt", error))
 		return -1;
 	if (!arguments->size_count && add_list(arguments, 's', "1%,10%", error))
@@ -181,8 +200,9 @@ int arguments_parse(struct arguments *arguments, int argc, char **argv, struct e
 {
 	struct option options[COUNT_OF(flags) + 1] = { 0 };
 
-	*arguments =
-		(struct arguments){ .reading.block_bytes = 4 * KIB, .to = 1, .jobs = cpu_count() };
+	*arguments = (struct arguments){
+		.reading.block_bytes = 4 * KIB, .to = 1, .jobs = cpu_count(), .epochs = -1
+	};
 	for (size_t i = 0; i < COUNT_OF(flags); i++)
 		options[i] = (struct option){ flags[i].name, flags[i].form != NULL, NULL,
 					      flags[i].code };
@@ -197,6 +217,9 @@ int arguments_parse(struct arguments *arguments, int argc, char **argv, struct e
 		if (apply(arguments, &flags[index], optarg, error))
 			return -1;
 	}
+	if (optind < argc &&
+	    (!strcmp(argv[optind], "train") || !strcmp(argv[optind], "changepoints")))
+		arguments->command = *argv[optind++] == 't' ? SIM_TRAIN : SIM_CHANGEPOINTS;
 	arguments->traces = argv + optind;
 	arguments->trace_count = argc - optind;
 	return finish(arguments, error);
@@ -226,6 +249,8 @@ int cache_size_blocks(const struct cache_size *size, const struct trace *trace, 
 void arguments_print_help(FILE *out)
 {
 	fputs("Usage: mlcachesim [OPTION...] TRACE...\n"
+	      "       mlcachesim train --policy NAME --model FILE [OPTION...] TRACE\n"
+	      "       mlcachesim changepoints [--model FILE] [--plot FILE.svg] [OPTION...] TRACE\n"
 	      "Replay block traces through mlcachefs's policies. A TRACE may be compressed, or - "
 	      "for\n"
 	      "standard input.\n\n",

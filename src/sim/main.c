@@ -2,8 +2,10 @@
 #include <stdlib.h>
 
 #include "config.h"
+#include "sim/changepoints.h"
 #include "sim/compare.h"
-#include "sim/progress.h"
+#include "sim/train.h"
+#include "util/progress.h"
 
 enum { EXIT_USAGE = 2 };
 
@@ -16,6 +18,14 @@ static int run(const struct arguments *arguments, struct error *error)
 	case SIM_VERSION:
 		puts("mlcachesim " PACKAGE_VERSION);
 		return 0;
+	case SIM_TRAIN:
+		return train_run(arguments, error);
+	case SIM_CHANGEPOINTS:
+#ifdef HAVE_BLAS
+		return changepoints_run(arguments, error);
+#else
+		return FAIL(error, "changepoints: this mlcachesim was built --without-blas");
+#endif
 	default:
 		return compare_run(arguments, error);
 	}

@@ -49,7 +49,8 @@ void plot_add(struct plot *plot, const char *name, enum plot_style style,
 	      const struct point *points, size_t count)
 {
 	static const char *const styles[] = { "lines linewidth 1.5", "linespoints linewidth 1.5",
-					      "points pointtype 7 pointsize 0.2", "steps" };
+					      "points pointtype 7 pointsize 0.2", "steps",
+					      "points" };
 
 	if (!count || !plot->script || !plot->series)
 		return;

@@ -5,7 +5,7 @@
 
 #include "sim/replay.h"
 
-enum plot_style { PLOT_LINES, PLOT_MARKED_LINES, PLOT_DOTS, PLOT_STEPS };
+enum plot_style { PLOT_LINES, PLOT_MARKED_LINES, PLOT_DOTS, PLOT_STEPS, PLOT_MARKS };
 
 struct plot {
 	FILE *script, *series; /* in memory */

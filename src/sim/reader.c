@@ -64,6 +64,7 @@ static int emit(struct reader *reader, const struct record *record, struct error
 	*disk = *disk ? *disk : reader->disks.count;
 	if (place_in_blocks(reader, record, &request, error))
 		return -1;
+	request.disk = *disk - 1;
 	request.key += (*disk - 1) << KEY_DISK_SHIFT;
 	reader->visitor->has |= record->has;
 	reader->requests += request.blocks > 0;
@@ -121,7 +122,9 @@ static enum line_kind parse_line(struct reader *reader, const char *line, struct
 
 	*record = (struct record){ 0 };
 	fields_split(fields, line, dialect->delimiter);
-	if (!fields->count || *fields->at[0] == '#')
+	/* A spreadsheet's errors start with # too, but they are not comments. */
+	if (!fields->count ||
+	    (*fields->at[0] == '#' && (fields->at[0][1] < 'A' || fields->at[0][1] > 'Z')))
 		return LINE_OTHER;
 
 	enum line_kind kind = dialect->format->parse(dialect, fields, record, error);
@@ -162,7 +165,14 @@ static size_t score(struct reader *reader, struct dialect *dialect)
 	/* An ARC trace in which every request is one unit long counts pages, not sectors. */
 	if (!strcmp(dialect->format->name, "arc") && requests && single_units == requests)
 		dialect->unit = 4 * KIB;
-	return requests || !*dialect->format->columns ? 2 * good + (requests > 0) : 0;
+	return requests ? good : 0;
+}
+
+/* Whether the header just read puts the address in another column than a rival format does. */
+static bool header_disagrees(const struct reader *reader, const struct dialect *rival)
+{
+	return !strcmp(reader->dialect.format->name, "csv") && *rival->format->columns &&
+	       strcspn(reader->dialect.columns, "a") != strcspn(rival->format->columns, "a");
 }
 
 static int detect(struct reader *reader, struct error *error)
@@ -185,7 +195,8 @@ static int detect(struct reader *reader, struct error *error)
 							   format->unit };
 				size_t points = score(reader, &dialect);
 
-				if (points > best_score) {
+				if (points > best_score || (points && points == best_score &&
+							    header_disagrees(reader, &best))) {
 					best = dialect;
 					best_score = points;
 				}

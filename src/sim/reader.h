@@ -13,7 +13,7 @@ struct reader_options {
 
 struct request {
 	uint64_t key; /* of its first block: the disk's number, then 40 bits of block number */
-	uint32_t blocks, bytes, program;
+	uint32_t blocks, bytes, disk, program;
 	uint8_t partial; /* as in policy_access */
 	bool write;
 	double time, response;

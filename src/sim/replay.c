@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "policies/parts/host.h"
-#include "sim/progress.h"
+#include "util/progress.h"
 #include "util/thread.h"
 
 /* A block's cost on flash, and in memory. */

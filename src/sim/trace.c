@@ -9,8 +9,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "sim/progress.h"
 #include "util/counts.h"
+#include "util/progress.h"
 
 struct loading {
 	struct trace *trace;
@@ -152,6 +152,7 @@ struct policy_access request_access(const struct request *request, uint32_t inde
 		.address = request->key + index,
 		.index = index,
 		.blocks = request->blocks,
+		.file = request->disk,
 		.program = request->program,
 		.partial = request->partial & ((index == 0) | (index + 1 == request->blocks) << 1),
 		.write = request->write,

@@ -36,6 +36,17 @@ int model_load(const char *path, const char *name, struct model *model, struct e
 	return 0;
 }
 
+int model_check_target(const char *path, struct error *error)
+{
+	struct store *store;
+	struct error why;
+	enum store_fault fault = store_open(path, false, &store, &why);
+
+	fault = fault ? fault : store_close(store, &why);
+	return fault > STORE_ABSENT ? FAIL(error, "cannot save a model in %s: %s", path, why.text)
+				    : 0;
+}
+
 int model_save(const char *path, const char *name, struct model model, struct error *error)
 {
 	struct store *store;

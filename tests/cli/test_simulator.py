@@ -55,6 +55,7 @@ WITH_WRITES = {
     ),
     "fio 3": lines("{i} /f {lower} {offset} {size}", "fio version 3 iolog\n0 /f add\n"),
     "csv": lines("{size},x,{op},{offset}", "Size,Remark,Op,Offset\n"),
+    "csv reordered": lines("1,{i},{scsi},{at},{size}", "version,time,op,lbn,size\n"),
     "blkparse": lines(
         "\n".join(
             f"  8,16  3 {{i}} 0.1 36 {event} {{op}}S {{at}} + {{n}} [a b]" for event in "QGIDC"

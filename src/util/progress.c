@@ -1,5 +1,5 @@
 /* Showing progress. */
-#include "sim/progress.h"
+#include "util/progress.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -1,0 +1,76 @@
+/*
+ * A discrete-time survival model, trained online. Time is cut into 16 buckets that each last 1.6
+ * times the one before. The chance that an example's event comes in bucket k, if it has not come
+ * sooner, is the sigmoid of the sum of the k-th weights of the example's rows.
+ */
+#pragma once
+
+#include "util/arena.h"
+
+enum { SURVIVAL_BUCKETS = 16, SURVIVAL_FEATURES = 7, SURVIVAL_ROWS = 1 << 14 };
+
+/* It is trained on four buckets at once: a stage. */
+enum { SURVIVAL_STAGE = 4, SURVIVAL_STAGES = SURVIVAL_BUCKETS / SURVIVAL_STAGE };
+
+#define SURVIVAL_GROWTH 1.6
+
+/* How an example's last wait compared with the one before. */
+enum survival_rhythm {
+	RHYTHM_NONE,
+	RHYTHM_FIRST,
+	RHYTHM_SLOWER,
+	RHYTHM_FASTER,
+	RHYTHM_STEADY,
+	SURVIVAL_RHYTHMS
+};
+
+struct survival_example {
+	uint16_t rows[SURVIVAL_FEATURES];
+	uint16_t anchor; /* from survival_anchor() */
+};
+
+struct survival {
+	/* The whole model: the weights, and then as many sums of squared gradients. */
+	float *weights, *squares;
+	size_t size;
+	uint32_t rows, steps;
+	float rate, widths[SURVIVAL_BUCKETS];
+	void (*rank)(const struct survival *model, const struct survival_example *example,
+		     uint8_t *ranks);
+};
+
+/* `rows` is a power of two. The portable code gives the same results as the vector code. */
+void survival_init(struct survival *model, struct arena *arena, uint32_t rows, float rate,
+		   bool portable);
+bool survival_accepts(const struct survival *model, const float *weights);
+
+static inline uint16_t survival_row(const struct survival *model, unsigned feature, uint64_t value)
+{
+	return (value * 8 + feature + 1) * 0x9e3779b97f4a7c15 >> 48 & (model->rows - 1);
+}
+
+/*
+ * One more row, which slides: its weights stand for buckets counted from that of the last wait. So
+ * "it comes again after as long as last time" is learned once, for waits of every length.
+ */
+static inline uint16_t survival_anchor(enum survival_rhythm rhythm, unsigned last_wait)
+{
+	return 2 * SURVIVAL_BUCKETS * rhythm +
+	       (rhythm ? SURVIVAL_BUCKETS - MIN(last_wait, SURVIVAL_BUCKETS) : 0);
+}
+
+/*
+ * For each bucket, the Gittins index of an example that has waited until then: the best ratio of
+ * expected events to expected time, over horizons of 1, 2, 4, 8 and 16 buckets. Eight ranks double
+ * it.
+ */
+static inline void survival_rank(const struct survival *model,
+				 const struct survival_example *example, uint8_t *ranks)
+{
+	model->rank(model, example, ranks);
+}
+
+/* The example waited through its stage up to this bucket, and that ended as it says. Returns the
+ * loss. */
+float survival_train(struct survival *model, const struct survival_example *example,
+		     unsigned bucket, bool happened);

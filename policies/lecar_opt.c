@@ -1,0 +1,103 @@
+/*
+ * LeCar_Opt: evicts by LRU or by LFU, and changes over on the evidence of each one's ghosts. The
+ * paper's pseudo-code and prose disagree, and this follows the prose:
+ *  - To LFU, when a block that LRU evicted returns more frequent than any in the cache.
+ *  - To LRU, when a block that LFU evicted returns within a cache's worth of evictions, so that
+ *    LRU would have kept it.
+ * A ghost keeps its frequency.
+ */
+#include "policies/parts/duel.h"
+#include "policies/parts/ghosts.h"
+
+struct ghost {
+	uint32_t evictions; /* the count when it left */
+	uint8_t frequency;
+};
+
+struct lecar_opt {
+	struct duel_policy duel;
+	float by_frequency; /* the whole model: 0 or 1 */
+	struct ghosts history[2];
+	struct ghost *ghosts[2];
+	uint32_t evictions;
+	unsigned frequency; /* of the latest miss */
+};
+
+static void lecar_opt_init(struct policy *policy)
+{
+	struct lecar_opt *self = (struct lecar_opt *)policy;
+	uint32_t ghosts = policy_ghost_count(policy, 1);
+
+	duel_init(policy);
+	policy->model = &self->by_frequency;
+	policy->model_size = policy->shown = 1;
+	for (int expert = 0; expert < 2; expert++) {
+		ghosts_init(&self->history[expert], &policy->arena, ghosts);
+		ARENA_NEW(&policy->arena, self->ghosts[expert], ghosts);
+	}
+}
+
+static enum expert current(const struct lecar_opt *self)
+{
+	return self->by_frequency != 0;
+}
+
+static void lecar_opt_miss(struct policy *policy, const struct policy_access *access)
+{
+	struct lecar_opt *self = (struct lecar_opt *)policy;
+
+	self->frequency = 1;
+	for (enum expert expert = BY_RECENCY; expert <= BY_FREQUENCY; expert++) {
+		uint32_t slot = ghosts_count(&self->history[expert])
+					? ghosts_take(&self->history[expert], access->key)
+					: NONE;
+
+		if (slot == NONE)
+			continue;
+
+		const struct ghost *ghost = &self->ghosts[expert][slot];
+
+		self->frequency += ghost->frequency;
+		if (expert == current(self) && !access->unwatched &&
+		    (expert == BY_RECENCY
+			     ? self->frequency > bins_highest(&self->duel.frequency)
+			     : self->evictions - ghost->evictions < policy->config.frames))
+			self->by_frequency = !expert;
+		return;
+	}
+}
+
+static void lecar_opt_insert(struct policy *policy, uint32_t frame,
+			     const struct policy_access *access)
+{
+	struct lecar_opt *self = (struct lecar_opt *)policy;
+
+	(void)access;
+	duel_add(&self->duel, frame, self->frequency);
+}
+
+static uint32_t lecar_opt_evict(struct policy *policy)
+{
+	struct lecar_opt *self = (struct lecar_opt *)policy;
+	enum expert expert = current(self);
+	uint32_t frame = duel_choice(&self->duel, expert);
+
+	if (frame == NONE)
+		return NONE;
+	self->ghosts[expert][ghosts_add(&self->history[expert], policy->frames[frame].key)] =
+		(struct ghost){ self->evictions++, self->duel.frequency.of[frame] };
+	duel_drop(policy, frame);
+	return frame;
+}
+
+const struct policy_type policy_lecar_opt = {
+	.name = "lecar-opt",
+	.summary = "switches between LRU and LFU on the evidence of two ghost lists",
+	.size = sizeof(struct lecar_opt),
+	.init = lecar_opt_init,
+	.hit = duel_hit,
+	.miss = lecar_opt_miss,
+	.insert = lecar_opt_insert,
+	.evict = lecar_opt_evict,
+	.drop = duel_drop,
+};

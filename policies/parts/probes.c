@@ -1,0 +1,78 @@
+/* Following probes through their stages. */
+#include "policies/parts/probes.h"
+
+/* The last stage is long, so only one probe in so many is followed through it. */
+enum { THINNING = 8, MOST_PER_ADVANCE = 8 };
+
+void probes_init(struct probes *probes, struct policy *policy, struct survival *model,
+		 const struct ages *ages, uint32_t count)
+{
+	*probes = (struct probes){
+		.policy = policy, .model = model, .ages = ages, .pool.limit = count
+	};
+	ARENA_NEW(&policy->arena, probes->all, count);
+	ARENA_NEW(&policy->arena, probes->links, count);
+	keymap_init(&probes->map, &policy->arena, count);
+}
+
+bool probes_start(struct probes *probes, uint64_t key, const struct survival_example *example)
+{
+	uint32_t id = pool_take(&probes->pool, probes->links);
+
+	if (id == NONE)
+		return false;
+	probes->all[id] = (struct probe){ *example, probes->ages->now, 0 };
+	keymap_add(&probes->map, key, id);
+	list_push(&probes->stages[0], probes->links, id);
+	return true;
+}
+
+static void retire(struct probes *probes, uint32_t id)
+{
+	list_remove(&probes->stages[probes->all[id].stage], probes->links, id);
+	keymap_remove(&probes->map, id);
+	list_push_front(&probes->pool.returned, probes->links, id);
+}
+
+void probes_end(struct probes *probes, uint64_t key)
+{
+	uint32_t id = keymap_find(&probes->map, key);
+
+	if (id == NONE)
+		return;
+
+	const struct probe *probe = &probes->all[id];
+	unsigned first = probe->stage * SURVIVAL_STAGE,
+		 bucket = ages_bucket(probes->ages, probes->ages->now - probe->at);
+
+	policy_add_loss(probes->policy,
+			survival_train(probes->model, &probe->example,
+				       CLAMP(bucket, first, first + SURVIVAL_STAGE - 1), true));
+	retire(probes, id);
+}
+
+void probes_advance(struct probes *probes)
+{
+	for (unsigned stage = 0; stage < SURVIVAL_STAGES; stage++) {
+		struct list *list = &probes->stages[stage];
+		unsigned last = (stage + 1) * SURVIVAL_STAGE - 1;
+
+		for (int i = 0; i < MOST_PER_ADVANCE && list->count; i++) {
+			uint32_t id = list->head;
+
+			if (probes->ages->now - probes->all[id].at < probes->ages->edges[last])
+				break;
+			policy_add_loss(probes->policy,
+					survival_train(probes->model, &probes->all[id].example,
+						       last, false));
+			if (stage + 1 == SURVIVAL_STAGES ||
+			    (stage + 2 == SURVIVAL_STAGES &&
+			     random_below(&probes->policy->random, THINNING))) {
+				retire(probes, id);
+			} else {
+				list_move(list, list + 1, probes->links, id);
+				probes->all[id].stage++;
+			}
+		}
+	}
+}

@@ -1,0 +1,136 @@
+/* mlcachectl advise. */
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "ctl/tool.h"
+#include "util/size.h"
+#include "util/text.h"
+
+enum { MAX_ESTIMATES = 64 };
+
+struct estimate {
+	char policy[48];
+	uint64_t size_bytes;
+	double miss_ratio;
+};
+
+/* Estimates come by policy, and then by size. */
+struct answer {
+	struct estimate estimates[MAX_ESTIMATES];
+	size_t count;
+	const struct estimate *present, *recommended;
+	uint64_t accesses, sampled;
+};
+
+static int receive(void *context, const struct message *reply)
+{
+	struct answer *answer = context;
+
+	if (message_is(reply, "estimate", 5) && answer->count < MAX_ESTIMATES) {
+		struct estimate *estimate = &answer->estimates[answer->count++];
+
+		*estimate = (struct estimate){ "", message_number(reply, 2),
+					       strtod(reply->fields[3], NULL) };
+		snprintf(estimate->policy, sizeof(estimate->policy), "%s", reply->fields[1]);
+		answer->present = message_number(reply, 4) ? estimate : answer->present;
+		answer->recommended = message_number(reply, 5) ? estimate : answer->recommended;
+	}
+	if (message_is(reply, "seen", 2)) {
+		answer->accesses = message_number(reply, 1);
+		answer->sampled = message_number(reply, 2);
+	}
+	return 0;
+}
+
+static void word_recommendation(const struct answer *answer, char *text, size_t size)
+{
+	const struct estimate *best = answer->recommended, *present = answer->present;
+
+	if (!best) {
+		snprintf(text, size,
+			 "Too little seen to advise: %" PRIu64
+			 " accesses so far. Run the workload for longer.",
+			 answer->accesses);
+		return;
+	}
+
+	struct size_text bytes = size_text(best->size_bytes);
+	int length = snprintf(
+		text, size, "Recommendation: %s policy=%s,size=%s, which misses about %.1f %%",
+		best == present ? "keep" : "use", best->policy, bytes.text, 100 * best->miss_ratio);
+
+	if (present && best != present)
+		snprintf(text + length, size - length, " against %.1f %% now.",
+			 100 * present->miss_ratio);
+	else
+		snprintf(text + length, size - length,
+			 present ? "." : ". The mounted policy is too heavy to estimate.");
+}
+
+static void print_estimate(const struct estimate *estimate)
+{
+	fputs("{\"policy\": ", stdout);
+	text_put_json(stdout, estimate->policy);
+	printf(", \"size_bytes\": %" PRIu64 ", \"miss_ratio\": %.4f}", estimate->size_bytes,
+	       estimate->miss_ratio);
+}
+
+static void print_json(const struct answer *answer, const char *recommendation)
+{
+	printf("{\"accesses\": %" PRIu64 ", \"sampled\": %" PRIu64
+	       ", \"enough\": %s, \"estimates\": [",
+	       answer->accesses, answer->sampled, answer->recommended ? "true" : "false");
+	for (size_t i = 0; answer->recommended && i < answer->count; i++) {
+		fputs(i ? ",\n " : "\n ", stdout);
+		print_estimate(&answer->estimates[i]);
+	}
+	fputs("],\n \"recommended\": ", stdout);
+	if (answer->recommended)
+		print_estimate(answer->recommended);
+	printf("%s, \"recommendation\": ", answer->recommended ? "" : "null");
+	text_put_json(stdout, recommendation);
+	puts("}");
+}
+
+static void print_table(const struct answer *answer)
+{
+	const struct estimate *first = answer->estimates, *end = first + answer->count;
+
+	printf("Expected miss ratio, from %" PRIu64 " of %" PRIu64 " accesses (* is now):\n%-12s",
+	       answer->sampled, answer->accesses, "size");
+	for (const struct estimate *estimate = first;
+	     estimate < end && !strcmp(estimate->policy, first->policy); estimate++) {
+		struct size_text size = size_text(estimate->size_bytes);
+
+		printf(" %8s ", size.text);
+	}
+	for (const struct estimate *estimate = first; estimate < end; estimate++) {
+		if (estimate == first || strcmp(estimate->policy, estimate[-1].policy) != 0)
+			printf("\n%-12s", estimate->policy);
+		printf(" %6.1f %%%c", 100 * estimate->miss_ratio,
+		       estimate == answer->present ? '*' : ' ');
+	}
+	putchar('\n');
+}
+
+int command_advise(const struct invocation *invocation, struct error *error)
+{
+	struct answer answer = { 0 };
+	struct mount_entry mount;
+	char recommendation[256];
+
+	if (invocation_mount(invocation, &mount, error) ||
+	    client_call(&mount, &(struct call){ { "advise" }, CALL_BRIEF_S, receive, &answer },
+			error))
+		return -1;
+	word_recommendation(&answer, recommendation, sizeof(recommendation));
+	if (invocation->json) {
+		print_json(&answer, recommendation);
+		return 0;
+	}
+	if (answer.recommended)
+		print_table(&answer);
+	puts(recommendation);
+	return 0;
+}

@@ -1,0 +1,19 @@
+/* Which size and policy to use, from miniatures of the leading policies around the present size. */
+#pragma once
+
+#include "insight/miniatures.h"
+
+enum { ADVICE_SIZES = 6, ADVICE_PRESENT = 2 }; /* a quarter of the size, a half, the same... */
+
+struct advice {
+	struct policy_choice policies[MINIATURE_POLICIES];
+	size_t policy_count;
+	bool has_mounted; /* the first policy is the mounted one; it is left out if it is heavy */
+	uint64_t sizes[ADVICE_SIZES], accesses, sampled;
+	double miss_ratios[MINIATURE_POLICIES][ADVICE_SIZES];
+	bool enough; /* to go by; if so, these are recommended: */
+	size_t policy, size;
+};
+
+bool advice_start(struct miniatures *set, struct policy_choice mounted, uint64_t blocks);
+struct advice advice_from(const struct miniatures *set, struct policy_choice mounted);
