@@ -86,9 +86,9 @@ mlcachesim_LDADD = libmlcache.a $(ARCHIVE_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
 check_PROGRAMS = tests/unit/run tests/mount/exerciser
 tests_unit_run_SOURCES = \
 	tests/unit/cache_rig.c tests/unit/cache_rig.h tests/unit/faults.c tests/unit/main.c \
-	tests/unit/test_cache.c tests/unit/test_faults.c tests/unit/test_learners.c \
-	tests/unit/test_mlclock.c tests/unit/test_policies.c tests/unit/test_util.c \
-	tests/unit/unit.h
+	tests/unit/test_cache.c tests/unit/test_faults.c tests/unit/test_hazard.c \
+	tests/unit/test_insight.c tests/unit/test_learners.c tests/unit/test_mlclock.c \
+	tests/unit/test_policies.c tests/unit/test_util.c tests/unit/unit.h
 if HAVE_BLAS
 tests_unit_run_SOURCES += \
 	tests/unit/test_layers.c
@@ -109,11 +109,14 @@ EXTRA_DIST = \
 	fio-jobs/bench/__init__.py fio-jobs/bench/jobs.py fio-jobs/bench/main.py \
 	fio-jobs/bench/results.py fio-jobs/bench/system.py \
 	fio-jobs/run \
-	tests/cli/test_manual.py tests/cli/test_reference.py tests/cli/test_simulator.py \
+	tests/cli/test_layers.py tests/cli/test_learning.py tests/cli/test_manual.py \
+	tests/cli/test_reference.py tests/cli/test_simulator.py \
 	tests/fixtures/state-v1.db \
+	tests/fuzz/fuzz_control.c tests/fuzz/fuzz_model.c tests/fuzz/fuzz_options.c \
+	tests/fuzz/fuzz_trace.c tests/fuzz/run \
 	tests/harness.py tests/run.py \
-	tests/mount/test_daemon.py tests/mount/test_exerciser.py tests/mount/test_faults.py \
-	tests/mount/test_posix.py tests/mount/test_programs.py tests/mount/test_scale.py \
-	tests/mount/test_simulator_agrees.py tests/mount/test_state.py tests/mount/test_traps.py \
-	tests/mount/test_users.py tests/mount/test_writeback.py \
+	tests/mount/test_control.py tests/mount/test_daemon.py tests/mount/test_exerciser.py \
+	tests/mount/test_faults.py tests/mount/test_posix.py tests/mount/test_programs.py \
+	tests/mount/test_scale.py tests/mount/test_simulator_agrees.py tests/mount/test_state.py \
+	tests/mount/test_traps.py tests/mount/test_users.py tests/mount/test_writeback.py \
 	tests/tools/capped tests/tools/rig tests/tools/slowdisk.c

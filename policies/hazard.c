@@ -11,8 +11,9 @@
 
 enum {
 	WHEEL_SLOTS = AGE_GRAINS / 2,
-	SAFE_MARGIN = 8, /* ranks above the victims' at which a block need not be watched */
-	DIRTY_BONUS = 4, /* ranks */
+	SAFE_MARGIN = 8,  /* ranks above the victims' at which a block need not be watched */
+			  /* ranks */
+	DIRTY_BONUS = 16, /* ranks: a dirty block is worth four times as much */
 	HITS_PER_TICK = 4,
 	REVIEW_EVERY = 8,  /* evictions */
 	MOST_WAKES = 16,   /* in one access */
@@ -54,17 +55,33 @@ static void hazard_init(struct policy *policy)
 	survival_init(&self->model, arena, small ? SURVIVAL_ROWS / 16 : SURVIVAL_ROWS,
 		      policy_learning_rate(policy, 0.1f), false);
 	probes_init(&self->probes, policy, &self->model, &self->ages,
-		    MAX(2 * frames, small ? 1024 : 8192));
+		    MAX(frames + frames / 4 * 3, small ? 1024 : 8192));
 	history_init(&self->history, arena, policy_ghost_count(policy, 8));
 	bins_init(&self->bins, policy);
 	ARENA_NEW(arena, self->blocks, frames);
 	ARENA_NEW(arena, self->wheel_links, frames);
-	ARENA_NEW(arena, self->convoy.addresses, frames);
+	convoy_init(&self->convoy, policy, &self->bins);
 	self->turn = (self->ages.now >> (self->ages.shift + 1)) % WHEEL_SLOTS;
 	self->cut = 150;
+
 	policy->model = self->model.weights;
 	policy->model_size = self->model.size;
 	policy->ghost_slots = self->history.set_count * HISTORY_WAYS;
+}
+
+/* The last bucket of the stretch from this one in which every rank lies within the bounds. */
+static inline unsigned last_alike(const uint8_t *ranks, unsigned bucket, uint8_t low, uint8_t high)
+{
+	uint8_t first_other = SURVIVAL_BUCKETS, after = bucket, span = high - low;
+
+#pragma omp simd reduction(min : first_other)
+	for (uint8_t k = 0; k < SURVIVAL_BUCKETS; k++) {
+		uint8_t other =
+			k | (uint8_t) - ((k <= after) | ((uint8_t)(ranks[k] - low) <= span));
+
+		first_other = MIN(first_other, other);
+	}
+	return first_other - 1;
 }
 
 /* Puts a block in the bin of its rank, and in the wheel for when that next matters. */
@@ -72,12 +89,10 @@ static inline void file_block(struct hazard *self, uint32_t frame, unsigned buck
 {
 	const struct ages *ages = &self->ages;
 	struct block *block = &self->blocks[frame];
-	unsigned rank = block->ranks[bucket], safe = (unsigned)self->cut + SAFE_MARGIN,
-		 last = bucket;
-
-	while (last + 1 < SURVIVAL_BUCKETS &&
-	       (rank > safe ? block->ranks[last + 1] > safe : block->ranks[last + 1] == rank))
-		last++;
+	unsigned rank = block->ranks[bucket],
+		 safe = MIN((unsigned)self->cut + SAFE_MARGIN, UINT8_MAX);
+	unsigned last = last_alike(block->ranks, bucket, rank > safe ? safe + 1 : rank,
+				   rank > safe ? UINT8_MAX : rank);
 
 	uint32_t age = ages->now - block->at, until = last + 1 < SURVIVAL_BUCKETS
 							      ? ages->edges[last]
@@ -88,12 +103,24 @@ static inline void file_block(struct hazard *self, uint32_t frame, unsigned buck
 	list_push(&self->wheel[block->slot], self->wheel_links, frame);
 }
 
-static void hazard_drop(struct policy *policy, uint32_t frame)
+static inline void unfile(struct policy *policy, uint32_t frame)
 {
 	struct hazard *self = (struct hazard *)policy;
 
 	bins_remove(&self->bins, frame);
 	list_remove(&self->wheel[self->blocks[frame].slot], self->wheel_links, frame);
+}
+
+static void hazard_cleaned(struct policy *policy, uint32_t frame)
+{
+	keymap_remove(&((struct hazard *)policy)->convoy.dirty, frame);
+}
+
+static void hazard_drop(struct policy *policy, uint32_t frame)
+{
+	unfile(policy, frame);
+	if (policy->frames[frame].dirty)
+		hazard_cleaned(policy, frame);
 }
 
 static void rank_and_file(struct hazard *self, uint32_t frame)
@@ -109,7 +136,7 @@ static void rank_and_file(struct hazard *self, uint32_t frame)
 
 static void review(struct policy *policy, uint32_t frame)
 {
-	hazard_drop(policy, frame);
+	unfile(policy, frame);
 	rank_and_file((struct hazard *)policy, frame);
 }
 
@@ -173,7 +200,7 @@ static void hazard_hit(struct policy *policy, uint32_t frame, const struct polic
 {
 	struct hazard *self = (struct hazard *)policy;
 
-	hazard_drop(policy, frame);
+	unfile(policy, frame);
 	observe(self, frame, access, self->blocks[frame].past,
 		self->ages.now - self->blocks[frame].at, true);
 }
@@ -215,7 +242,7 @@ static uint32_t hazard_evict(struct policy *policy)
 			review(policy, self->hand);
 	}
 
-	uint32_t frame = bins_lowest(&self->bins, policy, false), in_order;
+	uint32_t frame = bins_lowest(&self->bins, policy, false);
 
 	if (frame == NONE)
 		return NONE;
@@ -223,9 +250,8 @@ static uint32_t hazard_evict(struct policy *policy)
 	float above = (float)self->bins.of[frame] - self->cut;
 
 	self->cut += above * (above > 0 ? 0.1f : MIN(4.0f / policy->config.frames, 0.1f));
-	if (policy->frames[frame].dirty &&
-	    (in_order = convoy_next(&self->convoy, policy, &self->bins)) != NONE)
-		frame = in_order;
+	if (policy->frames[frame].dirty)
+		frame = convoy_next(&self->convoy, frame);
 	hazard_drop(policy, frame);
 	history_put(&self->history, history_tag(policy->frames[frame].key),
 		    in_grains(self, self->blocks[frame].at), self->blocks[frame].past.bits,
@@ -235,7 +261,7 @@ static uint32_t hazard_evict(struct policy *policy)
 
 static void hazard_dirtied(struct policy *policy, uint32_t frame, uint64_t address)
 {
-	((struct hazard *)policy)->convoy.addresses[frame] = address;
+	keymap_add(&((struct hazard *)policy)->convoy.dirty, address, frame);
 }
 
 /* A memo is the block's past, and above that its request's shape, which a note cannot tell. */
@@ -305,6 +331,7 @@ const struct policy_type policy_hazard = {
 	.evict = hazard_evict,
 	.drop = hazard_drop,
 	.dirtied = hazard_dirtied,
+	.cleaned = hazard_cleaned,
 	.describe = hazard_describe,
 	.describe_ghost = hazard_describe_ghost,
 	.restore = hazard_restore,

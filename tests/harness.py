@@ -69,6 +69,9 @@ def mountable_policies():
     return re.findall(r"^  (\S+)", run("mlcachefs", "--help").split("Policies:")[1], re.M)
 
 
+needs_blas = unittest.skipUnless("cnn" in mountable_policies(), "built --without-blas")
+
+
 @contextlib.contextmanager
 def opened(path, flags=os.O_RDONLY, mode=0o644):
     fd = os.open(path, flags, mode)

@@ -1,43 +1,122 @@
-/* Forming convoys. */
+/* Forming convoys, and following runs. */
 #include "policies/parts/convoy.h"
 
-#include <stdlib.h>
+/* Each would save more seeks if it were more generous, and cost more hits. */
+enum {
+	SHARE = 6,	 /* a convoy comes from this fraction of the cache */
+	RUN_MARGIN = 13, /* bins above its first block's */
+	LOOK_BACK = 64,	 /* blocks, for the start of a run */
+};
 
-/* A convoy comes from the lowest eighth of the cache: more would save seeks and cost hits. */
-enum { SHARE = 8 };
-
-static int by_address(const void *a, const void *b)
+void convoy_init(struct convoy *convoy, struct policy *policy, const struct bins *bins)
 {
-	return COMPARE(((const struct convoy_member *)a)->address,
-		       ((const struct convoy_member *)b)->address);
+	convoy->policy = policy;
+	convoy->bins = bins;
+	keymap_init(&convoy->dirty, &policy->arena, policy->config.frames);
 }
 
-static void form(struct convoy *convoy, const struct policy *policy, const struct bins *bins)
+/* A merge sort with no branch to mispredict; qsort() costs more than all the rest of the policy. */
+static const uint64_t *sorted(uint64_t *from, uint64_t *to, size_t count)
 {
-	uint32_t to_visit = CLAMP(policy->config.frames / SHARE, 1, CONVOY_MOST);
+	for (size_t width = 1; width < count; width *= 2) {
+		for (size_t start = 0; start < count; start += 2 * width) {
+			size_t left = start, middle = MIN(start + width, count), right = middle,
+			       end = MIN(middle + width, count), out = start;
 
-	convoy->next = convoy->count = 0;
-	for (const struct list *bin = bins->lists; bin < bins->lists + BIN_COUNT && to_visit; bin++)
+			while (left < middle && right < end) {
+				bool takes_left = from[left] < from[right];
+
+				to[out++] = MIN(from[left], from[right]);
+				left += takes_left;
+				right += !takes_left;
+			}
+			while (out < end)
+				to[out++] = from[left < middle ? left++ : right++];
+		}
+
+		uint64_t *spare = from;
+
+		from = to;
+		to = spare;
+	}
+	return from;
+}
+
+/* Only its first half leaves before it is formed again, so that newcomers ahead of it can join. */
+static void form(struct convoy *convoy)
+{
+	const struct policy_frame *frames = convoy->policy->frames;
+	const struct bins *bins = convoy->bins;
+	uint32_t to_visit = CLAMP(convoy->policy->config.frames / SHARE, 1, CONVOY_MOST), count = 0,
+		 found[CONVOY_MOST];
+	uint64_t follows = 0, keys[2][CONVOY_MOST];
+
+	for (const struct list *bin = bins->lists; bin < bins->lists + BIN_COUNT && to_visit;
+	     bin++) {
 		for (uint32_t frame = list_first(bin); frame != NONE && to_visit;
-		     frame = bins->links[frame].next, to_visit--)
-			if (policy->frames[frame].dirty)
-				convoy->members[convoy->count++] =
-					(struct convoy_member){ convoy->addresses[frame],
-								policy->frames[frame].last, frame };
-	qsort(convoy->members, convoy->count, sizeof(convoy->members[0]), by_address);
+		     frame = bins->links[frame].next, to_visit--) {
+			uint64_t address = keymap_key(&convoy->dirty, frame);
+
+			/* Upwards from the last run, then from the bottom. The first of a run
+			 * stands for it. */
+			keys[0][count] = (address - convoy->run_address) * CONVOY_MOST + count;
+			found[count] = frame;
+			count += frames[frame].dirty && (!count || address != follows);
+			follows = address + 1;
+		}
+	}
+
+	const uint64_t *order = sorted(keys[0], keys[1], count);
+
+	convoy->next = 0;
+	convoy->count = divide_up(count, 2);
+	for (uint32_t i = 0; i < convoy->count; i++) {
+		uint32_t frame = found[order[i] % CONVOY_MOST];
+
+		convoy->members[i] = (struct convoy_member){ frames[frame].last, frame };
+	}
 }
 
-uint32_t convoy_next(struct convoy *convoy, const struct policy *policy, const struct bins *bins)
+static uint32_t next_member(struct convoy *convoy)
 {
-	if (convoy->next == convoy->count)
-		form(convoy, policy, bins);
 	while (convoy->next < convoy->count) {
 		const struct convoy_member *member = &convoy->members[convoy->next++];
-		const struct policy_frame *state = &policy->frames[member->frame];
+		const struct policy_frame *state = &convoy->policy->frames[member->frame];
 
 		if (state->resident && state->dirty && state->last == member->last &&
-		    !policy_is_pinned(policy, member->frame))
+		    !policy_is_pinned(convoy->policy, member->frame))
 			return member->frame;
 	}
 	return NONE;
+}
+
+static uint32_t in_run(const struct convoy *convoy, uint64_t address)
+{
+	uint32_t frame = keymap_find(&convoy->dirty, address);
+
+	return frame != NONE && convoy->bins->of[frame] <= convoy->run_limit &&
+			       !policy_is_pinned(convoy->policy, frame)
+		       ? frame
+		       : NONE;
+}
+
+uint32_t convoy_next(struct convoy *convoy, uint32_t lowest)
+{
+	uint32_t frame = in_run(convoy, convoy->run_address), earlier;
+
+	if (frame == NONE) {
+		if ((frame = next_member(convoy)) == NONE) {
+			form(convoy);
+			frame = next_member(convoy);
+		}
+		frame = frame == NONE ? lowest : frame;
+		convoy->run_limit = convoy->bins->of[frame] + RUN_MARGIN;
+		for (int i = 0;
+		     i < LOOK_BACK &&
+		     (earlier = in_run(convoy, keymap_key(&convoy->dirty, frame) - 1)) != NONE;
+		     i++)
+			frame = earlier;
+	}
+	convoy->run_address = keymap_key(&convoy->dirty, frame) + 1;
+	return frame;
 }

@@ -28,7 +28,7 @@ static void learn_blocks(struct network *network, const float *weights, float *g
 	network_backward(network, weights, gradients, NULL);
 }
 
-/* Among blocks that are never used again, the label is the oldest. */
+/* Among blocks that are never used again, the label is any. */
 static void learn_picks(struct network *network, const float *weights, float *gradients,
 			const struct lineup *lineups, size_t count, uint64_t *random)
 {
@@ -39,8 +39,9 @@ static void learn_picks(struct network *network, const float *weights, float *gr
 		const struct lineup *lineup = &lineups[random_below(random, count)];
 
 		memcpy(inputs[row], lineup->inputs, sizeof(inputs[row]));
-		while (!lineup->worst[labels[row]])
-			labels[row]++;
+		do
+			labels[row] = (int)random_below(random, lineup->count);
+		while (!lineup->worst[labels[row]]);
 	}
 
 	const float *out = network_forward(network, weights, inputs[0][0], LINEUPS_PER_STEP);

@@ -54,10 +54,9 @@ static inline enum survival_rhythm rhythm_of(union past past)
 enum { TRAIT_SHAPE = 1 };
 
 /* `past` includes this access, but for whether it is a write. A burst is a very quick repeat. */
-static inline struct survival_example traits_of(const struct survival *model,
-						const struct context *context,
-						const struct policy_access *access, union past past,
-						bool burst)
+static inline __attribute__((always_inline)) struct survival_example
+traits_of(const struct survival *model, const struct context *context,
+	  const struct policy_access *access, union past past, bool burst)
 {
 	uint64_t key = access->key, distance = key > context->last_key ? key - context->last_key
 								       : context->last_key - key;

@@ -58,7 +58,7 @@ static int measure_file(struct walk *walk, const FTSENT *entry, struct error *er
 /* O_DIRECT, so that the blocks reach this cache and not the kernel's. */
 static int warm_file(struct walk *walk, const FTSENT *entry, struct error *error)
 {
-	static char buffer[MIB];
+	static _Alignas(4096) char buffer[MIB];
 	int fd = open(entry->fts_path, O_RDONLY | O_DIRECT | O_CLOEXEC);
 	ssize_t got = fd;
 

@@ -15,7 +15,7 @@
 #include "util/size.h"
 
 /* size=auto leaves this share of the memory free, and backs off while tasks stall for more. */
-#define RESERVE 0.1
+#define RESERVE 0.15
 #define STALLED_PERCENT 10
 #define BACK_OFF_NS (5 * NS_PER_S)
 
@@ -52,7 +52,7 @@ static double affordable_bytes(struct fs *fs, const struct memory_state *memory,
 	       ((double)memory->available_bytes - reserve * (double)memory->total_bytes) / 1.1;
 }
 
-/* Pressure wins over the wish. It shrinks at half of the reserve and grows at all of it. */
+/* Pressure wins over the wish. It shrinks when a third of the reserve is gone. */
 static uint64_t size_to_have(struct fs *fs, uint64_t wish_bytes)
 {
 	struct tuning *tuning = fs->tuning;
@@ -64,7 +64,7 @@ static uint64_t size_to_have(struct fs *fs, uint64_t wish_bytes)
 	if (stalled && now_ns() > tuning->backed_off_ns + BACK_OFF_NS) {
 		tuning->backed_off_ns = now_ns();
 		most = MIN(most, 0.75 * present);
-	} else if (affordable_bytes(fs, &memory, RESERVE / 2) >= present &&
+	} else if (affordable_bytes(fs, &memory, RESERVE * 2 / 3) >= present &&
 		   (stalled || most < MIN(1.2 * present, (double)wish_bytes))) {
 		most = present;
 	}

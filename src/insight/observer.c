@@ -8,7 +8,7 @@
 #include "insight/autosize.h"
 #include "util/thread.h"
 
-#define TICK_NS (500 * NS_PER_MS)
+#define TICK_NS (200 * NS_PER_MS)
 
 enum { RING = 4096, WAKE_AT = 64, BATCH = 64, RECORDING_RING = 1 << 15, BLIND_STEPS = 64 };
 

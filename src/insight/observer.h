@@ -18,7 +18,7 @@ struct observer_plan {
 };
 
 struct observer_hooks {
-	/* Called with size=auto, on the observer's thread: when the wish changes, and twice a
+	/* Called with size=auto, on the observer's thread: when the wish changes, and five times a
 	 * second. */
 	void (*resize)(void *context, uint64_t blocks);
 	/* If not NULL, it says whether the workload has changed, and the size is looked at only

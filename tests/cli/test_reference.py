@@ -52,6 +52,22 @@ class Reference(Test):
                 if policy != "cacheus" or where not in CACHEUS_AHEAD:
                     self.assertGreaterEqual(difference, -tolerance, (policy, where))
 
+    def test_hazard_leads(self):
+        score, leads, times = 0, 0, {}
+        for row, ours in replay(["hazard", "mlclock"]):
+            ratio, lru = float(ours["hazard"]["miss_ratio"]), float(row["lru"])
+            self.assertLess(ratio, 1.01 * lru)
+            score += (1 - ratio / lru) / 24
+            leads += ratio <= 0.002 + min(float(value) for value in list(row.values())[4:17])
+            saved = float(ours["mlclock"]["modelled_seek_s"]) - float(
+                ours["hazard"]["modelled_seek_s"]
+            )
+            if int(ours["hazard"]["dirty_evictions"]):
+                times[row["trace"]] = times.get(row["trace"], 0) + saved
+        self.assertGreaterEqual(score, 0.111)
+        self.assertGreaterEqual(leads, 22)
+        self.assertEqual([saved > 0 for saved in times.values()], [True] * 3)
+
     def test_the_format_samples(self):
         for name, accesses in (
             ("ext4.blkparse.txt.zst", 317278),

@@ -1,9 +1,9 @@
 """The exerciser under every policy, mode, engine and backing. SOAK_OPERATIONS adds a long run."""
 
+import itertools
 import os
 import shutil
 import threading
-import unittest
 
 from harness import BUILD, MountTest, attempt, mountable_policies, needs_loop, run
 
@@ -18,7 +18,7 @@ class Exerciser(MountTest):
         backing.mkdir()
         model = self.directory("model")
         mount = self.mount(f"size=1M,dirty_expire=0.05,{options}", backing=backing)
-        done = threading.Event()
+        done, self.resizes = threading.Event(), []
         other = threading.Thread(target=meanwhile or done.wait, args=[done] if meanwhile else [])
         other.start()
         try:
@@ -38,16 +38,52 @@ class Exerciser(MountTest):
             mount.unmount()
         run("diff", "-r", model, backing)
         self.assertGreater(stats["evictions"], 0)
+        self.assertEqual(set(self.resizes), {""} if meanwhile else set())
         for path in (model, backing):
             shutil.rmtree(path)
 
     def test_every_policy(self):
         for policy in mountable_policies():
             with self.subTest(policy):
-                self.exercise(self.policy_options(policy), operations=1500)
+                self.exercise(
+                    self.policy_options(policy), operations=1500, meanwhile=self.keep_resizing
+                )
 
     def policy_options(self, policy):
-        return f"policy={policy}"
+        if policy not in ("tree", "mlp", "mlp2", "cnn"):
+            return f"policy={policy}"
+        (self.tmp / "trace").write_text("".join(f"{i * i % 997}\n" for i in range(400)))
+        run(
+            "mlcachesim",
+            "train",
+            "--policy",
+            policy,
+            "--blocks",
+            20,
+            "--epochs",
+            int(policy == "tree"),
+            "--model",
+            self.tmp / "models",
+            self.tmp / "trace",
+        )
+        return f"policy={policy},model={self.tmp}/models"
+
+    def keep_resizing(self, done, words=("size=1M", "size=3M", "size=1200K")):
+        for word in itertools.cycle(words):
+            self.resizes.append(attempt("mlcachectl", "set", self.mnt, word).stderr)
+            if done.wait(0.02):
+                return
+
+    def test_switching_policy_and_mode_under_load(self):
+        words = (
+            "policy=hazard",
+            "writeback=lazy",
+            "policy=lirs,size=2M",
+            "writeback=through",
+            "policy=mlcache,size=1M",
+            "dirty_ratio=95,writeback=close",
+        )
+        self.exercise("", operations=6000, meanwhile=lambda done: self.keep_resizing(done, words))
 
     def test_every_mode_and_engine(self):
         for mode in ("close", "lazy", "through"):

@@ -1,5 +1,6 @@
 """Many files, huge files, many clients, and the bound on memory."""
 
+import json
 import os
 import threading
 
@@ -72,6 +73,22 @@ class Scale(MountTest):
         mount = self.mount("size=1G")
         (self.mnt / "a").write_bytes(bytes(MIB))
         self.assertLess(mount.memory(), 32 * MIB)
+
+    def test_size_auto_gives_way_under_a_cap(self):
+        if not os.access("/sys/fs/cgroup/memory", os.W_OK):
+            self.skipTest("needs the cgroup v1 memory controller")
+        run("truncate", "-s", "200M", self.backing / "a")
+        script = """mlcachefs backing mnt -o size=auto,size_min=8M,size_max=1G,state=none,policy=lru
+            trap 'fusermount3 -u mnt' EXIT
+            for i in 1 2 3; do dd if=mnt/a of=/dev/null bs=1M iflag=direct; done; mlcachectl stats mnt --json
+            python3 -c 'import time; held = [(b"x" * 2**21, time.sleep(0.1)) for _ in range(45)]; time.sleep(1)'
+            mlcachectl stats mnt --json"""
+        before, after = (
+            json.loads(line)["size_bytes"]
+            for line in run(TOOLS / "capped", 160, "sh", "-ec", script, cwd=self.tmp).splitlines()
+        )
+        self.assertIn(before // MIB, range(80, 160))
+        self.assertLess(after, before - 30 * MIB)
 
     @needs_loop
     def test_a_writer_far_faster_than_the_disk_under_a_cap(self):
