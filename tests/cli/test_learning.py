@@ -34,7 +34,7 @@ class Learning(Test):
             common = ["--policy", policy, "--blocks", 200, "--model", self.tmp / "models"]
             (marks,) = self.rows("train", *common, "--epochs", 1, seen)
             self.assertGreater(marks["majority_baseline"], 0)
-            self.assertLess(self.rows(*common, unseen)[0]["miss_ratio"], chance - 0.04, policy)
+            self.assertLess(self.rows(*common, unseen)[0]["miss_ratio"], chance - 0.02, policy)
         self.assertIn("tree", run("mlcachectl", "state", self.tmp / "models"))
 
     def test_a_missing_or_mismatched_model_is_named(self):

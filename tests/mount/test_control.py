@@ -78,11 +78,11 @@ class Control(MountTest):
         self.assertEqual(sum(row["hits"] + row["misses"] for row in rows), 1400)
 
     def test_learning_only_from_a_process_or_its_tree(self):
-        loop = f"for i in 1 2 3; do dd if={self.a} bs=4k count=400 iflag=direct; done"
+        child = f"import os; fd = os.open('{self.a}', os.O_DIRECT); [os.pread(fd, 1, 4096 * b) for b in {reads(3000, 600)}]"
         for kind, learns_from_child in (("pid", False), ("tree", True)):
             mount = self.mount(f"size=1M,readahead=0,learn={kind}:{os.getpid()}")
             first = mount.stats()["weights"]
-            run("sh", "-ec", loop, text=False)
+            run("python3", "-c", child)
             self.assertEqual(mount.stats()["weights"] != first, learns_from_child)
             read_blocks(self.a, reads(3000, 600))
             self.assertNotEqual(mount.stats()["weights"], first)

@@ -57,6 +57,7 @@ void unit_add(const char *file, const TTest *test, int rounds)
 	if (!count || strcmp(names[count - 1], name) != 0) {
 		group = tcase_create(memcpy(names[count++], name, sizeof(name)));
 		tcase_set_timeout(group, 180);
+		tcase_set_tags(group, name);
 		tcase_add_checked_fixture(group, NULL, remove_directory);
 		suite_add_tcase(suite, group);
 	}
