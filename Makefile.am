@@ -7,6 +7,31 @@ ARFLAGS = cr
 bin_PROGRAMS = mlcachefs mlcachectl mlcachesim
 dist_man_MANS = man/mlcachefs.8 man/mlcachectl.8 man/mlcachesim.1
 
+dist_doc_DATA = README.md \
+	docs/hazard.md docs/policies.md docs/state.md
+examplesdir = $(docdir)/examples
+dist_examples_DATA = dist/mnt-cached.mount
+nobase_dist_pkgdata_SCRIPTS = fio-jobs/run
+nobase_dist_pkgdata_DATA = \
+	fio-jobs/bench/__init__.py fio-jobs/bench/growth.py fio-jobs/bench/hits.py \
+	fio-jobs/bench/jobs.py fio-jobs/bench/main.py fio-jobs/bench/programs.py \
+	fio-jobs/bench/results.py fio-jobs/bench/sizing.py fio-jobs/bench/slow.py \
+	fio-jobs/bench/system.py fio-jobs/bench/traces.py \
+	fio-jobs/loop.fio fio-jobs/mixed.fio fio-jobs/random.fio fio-jobs/sequential.fio \
+	fio-jobs/skewed.fio fio-jobs/verify.fio
+
+mounthelper = $(DESTDIR)$(mounthelperdir)/mount.mlcachefs
+completiondir = $(datadir)/bash-completion/completions
+install-data-local:
+	$(MKDIR_P) '$(DESTDIR)$(completiondir)' '$(DESTDIR)$(mounthelperdir)'
+	sed 's|@bindir[@]|$(bindir)|' $(srcdir)/dist/mount.mlcachefs.in >'$(mounthelper)'
+	chmod 755 '$(mounthelper)'
+	for name in $(bin_PROGRAMS); do \
+		$(INSTALL_DATA) $(srcdir)/dist/mlcachefs.bash '$(DESTDIR)$(completiondir)'/$$name; done
+uninstall-local:
+	rm -f '$(mounthelper)'
+	for name in $(bin_PROGRAMS); do rm -f '$(DESTDIR)$(completiondir)'/$$name; done
+
 # Everything that needs no libfuse. A program takes from it what it uses.
 noinst_LIBRARIES = libmlcache.a
 libmlcache_a_SOURCES = \
@@ -103,12 +128,21 @@ tests_mount_exerciser_LDADD = libmlcache.a
 check-local: $(bin_PROGRAMS) $(check_PROGRAMS)
 	BUILD_DIR='$(abs_builddir)' $(PYTHON) -B $(srcdir)/tests/run.py $(ONLY)
 
+soak: $(bin_PROGRAMS) $(check_PROGRAMS)
+	SOAK_OPERATIONS=$${OPERATIONS:-10000000} $(MAKE) check-local ONLY=soak
+
+bench: $(bin_PROGRAMS)
+	BUILD_DIR='$(abs_builddir)' $(srcdir)/fio-jobs/run --plots . \
+		--suite hits --suite files --suite slow --suite growth --suite programs
+
+.PHONY: soak bench
+
 EXTRA_DIST = \
-	README.md bootstrap \
-	docs/state.md \
-	fio-jobs/bench/__init__.py fio-jobs/bench/jobs.py fio-jobs/bench/main.py \
-	fio-jobs/bench/results.py fio-jobs/bench/system.py \
-	fio-jobs/run \
+	LICENSE bootstrap \
+	debian/changelog debian/control debian/copyright debian/mlcachefs.postrm debian/rules \
+	debian/source/format \
+	dist/mlcachefs.bash dist/mount.mlcachefs.in \
+	docs/generate.py \
 	tests/cli/test_layers.py tests/cli/test_learning.py tests/cli/test_manual.py \
 	tests/cli/test_reference.py tests/cli/test_simulator.py \
 	tests/fixtures/state-v1.db \
@@ -116,7 +150,8 @@ EXTRA_DIST = \
 	tests/fuzz/fuzz_trace.c tests/fuzz/run \
 	tests/harness.py tests/run.py \
 	tests/mount/test_control.py tests/mount/test_daemon.py tests/mount/test_exerciser.py \
-	tests/mount/test_faults.py tests/mount/test_posix.py tests/mount/test_programs.py \
-	tests/mount/test_scale.py tests/mount/test_simulator_agrees.py tests/mount/test_state.py \
-	tests/mount/test_traps.py tests/mount/test_users.py tests/mount/test_writeback.py \
+	tests/mount/test_faults.py tests/mount/test_install.py tests/mount/test_posix.py \
+	tests/mount/test_programs.py tests/mount/test_scale.py \
+	tests/mount/test_simulator_agrees.py tests/mount/test_state.py tests/mount/test_traps.py \
+	tests/mount/test_users.py tests/mount/test_writeback.py \
 	tests/tools/capped tests/tools/rig tests/tools/slowdisk.c

@@ -27,5 +27,9 @@ AS_IF([test "$with_blas" != no], [
 AM_CONDITIONAL([HAVE_BLAS], [test "$with_blas" != no])
 AC_SEARCH_LIBS([expf], [m])
 
+# mount(8) looks for its helpers in /sbin alone.
+AS_CASE([$prefix], [NONE|/usr|/usr/local], [mounthelperdir=/sbin], [mounthelperdir='${sbindir}'])
+AC_SUBST([mounthelperdir])
+
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT

@@ -5,8 +5,7 @@ from .system import BARE, BINDFS, JOBS, Contender, fio, iops, mlcachefs, mounted
 
 
 def measure(session: Session) -> list[Row]:
-    backing = session.work / "jobs"
-    backing.mkdir()
+    backing = session.directory("jobs")
     run("dd", "if=/dev/urandom", f"of={backing}/fio.data", "bs=1M", "count=128", "conv=fsync")
 
     def every_job(contender: Contender) -> Figures:

@@ -6,11 +6,20 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import jobs
-from .results import Session, print_table
+from . import growth, hits, jobs, programs, sizing, slow
+from .results import Session, plot, print_table
 from .system import JOBS, Failure
 
-SUITES = {"jobs": jobs.measure}
+SUITES = {
+    "jobs": jobs.measure,
+    "hits": hits.measure,
+    "files": hits.measure_small_files,
+    "slow": slow.measure,
+    "growth": growth.measure,
+    "programs": programs.measure,
+    "advice": sizing.measure_advice,
+    "auto": sizing.measure_auto,
+}
 
 
 def main() -> int:
@@ -23,24 +32,33 @@ def main() -> int:
         help="where to put the data (%(default)s)",
     )
     parser.add_argument(
-        "--suite", action="append", choices=[*SUITES, "all"], help="what to measure (jobs)"
+        "--suite",
+        action="append",
+        choices=SUITES,
+        help="what to measure (jobs); all but that need root and the source tree",
     )
     parser.add_argument(
         "--rounds", type=int, choices=range(1, 100), metavar="N", default=3, help="runs of each (3)"
     )
+    parser.add_argument(
+        "--plots", type=Path, metavar="DIRECTORY", help="draw a SUITE.svg for each there"
+    )
     parser.add_argument("-o", dest="options", default="", help="more mount options for mlcachefs")
     arguments = parser.parse_args()
-    chosen = arguments.suite or ["jobs"]
     build = os.environ.get("BUILD_DIR", f"{JOBS.parent}/build:{JOBS.parent}")
     os.environ["PATH"] = f"{build}:{os.environ['PATH']}"
     try:
-        with tempfile.TemporaryDirectory(
-            prefix="mlcachefs-bench.", dir=arguments.directory
-        ) as work:
-            os.chmod(work, 0o755)
-            session = Session(Path(work).resolve(), arguments.rounds, arguments.options)
-            for name in SUITES if "all" in chosen else chosen:
-                print_table(name, SUITES[name](session))
+        for name in arguments.suite or ["jobs"]:
+            with tempfile.TemporaryDirectory(
+                prefix="mlcachefs-bench.", dir=arguments.directory
+            ) as work:
+                os.chmod(work, 0o755)
+                rows = SUITES[name](
+                    Session(Path(work).resolve(), arguments.rounds, arguments.options)
+                )
+            print_table(name, rows)
+            if arguments.plots:
+                plot(rows, arguments.plots / f"{name}.svg")
     except (Failure, OSError) as error:
         print(f"{parser.prog}: {error}", file=sys.stderr)
         return 1

@@ -1,6 +1,7 @@
 """Taking turns, and reporting medians."""
 
 import statistics
+import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -22,6 +23,8 @@ class Row:
         if name not in self.samples:
             return "-"
         values, median = self.samples[name], self.median(name)
+        if len(values) == 1:
+            return f"{median:,.0f}" if median >= 100 else f"{median:.3g}"
         spread = (max(values) - min(values)) / 2 / median if median else 0
         return f"{median:,.0f} ±{spread:.0%}" if median >= 100 else f"{median:.3g} ±{spread:.0%}"
 
@@ -35,6 +38,11 @@ class Session:
     work: Path
     rounds: int
     options: str
+    runtime: float = 2  # seconds, for a job that measures a rate
+
+    def directory(self, name: str) -> Path:
+        (self.work / name).mkdir(exist_ok=True)
+        return self.work / name
 
     def compare(
         self, contenders: Sequence[Contender], measure: Callable[[Contender], Figures]
@@ -54,6 +62,36 @@ class Session:
                         value
                     )
         return list(rows.values())
+
+
+def plot(rows: Sequence[Row], path: Path) -> None:
+    """Bars of each contender's speed, as a multiple of bindfs's or else of the first's."""
+    rows = [row for row in rows if row.unit in ("s", "IOPS", "tps") and "buffered" not in row.job]
+    names = list(dict.fromkeys(name for row in rows for name in row.samples))
+    if not rows:
+        return
+    base = "bindfs" if "bindfs" in names else names[0]
+    names = [name for name in names if name != "bare"]
+
+    def speed(row: Row, name: str) -> str:
+        known = name in row.samples and base in row.samples
+        return (
+            f"{(row.median(name) / row.median(base)) ** (-1 if row.unit == 's' else 1):.3f}"
+            if known
+            else "NaN"
+        )
+
+    data = "\n".join(f'"{row.job}" ' + " ".join(speed(row, name) for name in names) for row in rows)
+    series = ", ".join(f"$d using {i + 2}:xtic(1) title '{name}'" for i, name in enumerate(names))
+    script = f"""set terminal svg size 900,520 noenhanced background 'white' font 'sans,13'
+        set style data histograms; set style fill solid; set grid ytics; set key outside right top
+        set xtics rotate by 35 right; set logscale y 2; set yrange [0.125:*]; set lmargin 22
+        set ylabel 'speed, times that of {base}'\n$d << END\n{data}\nEND\nplot {series}"""
+    path.write_bytes(
+        subprocess.run(
+            ["gnuplot"], input=script.encode(), stdout=subprocess.PIPE, check=True
+        ).stdout
+    )
 
 
 def print_table(title: str, rows: Sequence[Row]) -> None:

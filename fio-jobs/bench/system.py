@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 JOBS = Path(__file__).resolve().parent.parent
+TRACES = Path(os.environ.get("TRACES", JOBS.parent.parent / "shared/traces"))
 Word = str | int | float | Path
 
 
@@ -48,6 +50,32 @@ def iops(job: dict[str, Any]) -> float:
 def stats(mount: Path) -> dict[str, Any]:
     counters: dict[str, Any] = json.loads(run("mlcachectl", "stats", mount, "--json"))
     return counters
+
+
+def drop_caches() -> None:
+    os.sync()
+    Path("/proc/sys/vm/drop_caches").write_text("3")
+    # Programs' own pages must not be read back inside the cap, or inside the timing.
+    run("fio", "--version")
+    run("mlcachefs", "--version")
+
+
+@contextmanager
+def memory_cap(mib: int) -> Iterator[list[Word]]:
+    """A prefix for commands that are to share this much memory, page cache included; none for 0."""
+    if not mib:
+        yield []
+        return
+    own = re.findall(r"^\d+:memory:(.*)", Path("/proc/self/cgroup").read_text(), re.M)
+    group = Path(f"/sys/fs/cgroup{'/memory' + own[0] if own else ''}/mlcachefs-bench.{os.getpid()}")
+    group.mkdir()
+    try:
+        (group / ("memory.limit_in_bytes" if own else "memory.max")).write_text(str(mib << 20))
+        yield ["sh", "-c", 'echo $$ >"$0" && exec "$@"', group / "cgroup.procs"]
+    finally:
+        while (group / "cgroup.procs").read_text():
+            time.sleep(0.05)
+        group.rmdir()
 
 
 @dataclass(frozen=True)

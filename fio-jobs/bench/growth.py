@@ -1,0 +1,83 @@
+"""What a large cache costs, and how long a hit can take while the daemon is busy."""
+
+import os
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from .results import Figures, Row, Session
+from .system import Contender, fio, iops, mlcachefs, mounted, run
+
+READS = [
+    "--name=job",
+    "--filename=data",
+    "--rw=randread",
+    "--direct=1",
+    "--norandommap",
+    "--time_based",
+]
+
+
+def tail_us(path: Path, mib: int, runtime: float, meanwhile: Callable[[], object]) -> float:
+    done = threading.Event()
+
+    def keep_busy() -> None:
+        while not done.is_set():
+            meanwhile()
+
+    other = threading.Thread(target=keep_busy)
+    other.start()
+    try:
+        job = fio(path, *READS, f"--size={mib}M", f"--runtime={runtime:.0f}", "--invalidate=0")
+    finally:
+        done.set()
+        other.join()
+    return float(job["read"]["clat_ns"]["percentile"]["99.900000"]) / 1000
+
+
+def small_file_us(path: Path) -> float:
+    start = time.monotonic()
+    for _ in range(500):
+        with open(path / "small", "wb", buffering=0) as file:
+            file.write(bytes(5000))
+            file.truncate(100)
+    return (time.monotonic() - start) / 500 * 1e6
+
+
+def measure(session: Session) -> list[Row]:
+    backing, point = session.directory("growth"), session.work / "mnt"
+    sizes = {"256M": 224, "8G": 8160}
+    run("truncate", "-s", "8G", backing / "data")
+
+    def once(contender: Contender) -> Figures:
+        mib, figures = sizes[contender.name.split()[-1]], {}
+        (session.work / "growth.db").unlink(missing_ok=True)
+        with mounted(contender, backing, point):
+            run("dd", f"if={point}/data", "of=/dev/null", "bs=1M", f"count={mib}", "iflag=direct")
+            job = fio(point, *READS, f"--size={mib}M", f"--runtime={session.runtime:.0f}")
+            figures["a hit in a full cache", "us"] = 1e6 / iops(job)
+            figures["write, truncate and close a small file", "us"] = small_file_us(point)
+            for name, meanwhile in (
+                ("at rest", lambda: time.sleep(0.05)),
+                ("during writeback", lambda: (point / "busy").write_bytes(bytes(16 << 20))),
+                ("during state saves", lambda: run("mlcachectl", "sync", point)),
+            ):
+                figures[f"99.9th percentile of hits, {name}", "us"] = tail_us(
+                    point, mib, session.runtime, meanwhile
+                )
+        start = time.monotonic()
+        with mounted(contender, backing, point):
+            os.listdir(point)
+            figures["mounting with that state", "s"] = time.monotonic() - start
+        return figures
+
+    state = f"state={session.work}/growth.db,{session.options}"
+    return session.compare(
+        [
+            mlcachefs(f"size={size},policy={policy},{state}", f"{policy} {size}")
+            for policy in ("mlclock", "hazard")
+            for size in sizes
+        ],
+        once,
+    )
