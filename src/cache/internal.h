@@ -15,9 +15,10 @@
  *     copying a block or calling the backing.
  *  2. The lock order is file->stamp_lock, then cache->lock.
  *  3. A frame that is being read, FILLING or MODIFYING is pinned, and a pinned frame stays put.
- *  4. Whoever holds a pin waits only for FILLING frames, and only once its own are filled.
- *  5. Only FILLING keeps readers out. FILLING, MODIFYING and WRITING keep out writers and
- *     writeback, so the backing never sees a block change under it.
+ *  4. Whoever holds a pin waits only for FILLING and MODIFYING frames, and only once it has none
+ *     such of its own.
+ *  5. Those two keep readers out. They and WRITING keep writeback out, and all that and any pin
+ *     keep writers out. So nobody sees a block change under them, the backing included.
  *  6. Frames are used between file_enter() and file_leave(). file_freeze() waits for everyone
  *     to leave and keeps them out; file_quiet() then stops writeback as well. A pause does
  *     both for the whole cache, and only then do frames, their data and the policy get replaced.

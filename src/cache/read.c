@@ -77,7 +77,7 @@ static bool gather(struct reading *reading)
 	return loads;
 }
 
-/* Waits for the blocks that others are reading. Returns whether any is left for us to try. */
+/* Waits for the blocks that others are changing. Returns whether any is left for us to try. */
 static bool await_others(struct reading *reading)
 {
 	struct cache *cache = reading->cache;
@@ -89,7 +89,7 @@ static bool await_others(struct reading *reading)
 		reading->slots[i].load = false;
 		if (frame == NONE)
 			continue;
-		while (cache->frames.at[frame].flags & FRAME_FILLING)
+		while (cache->frames.at[frame].flags & (FRAME_FILLING | FRAME_MODIFYING))
 			cache_wait(cache);
 		if (cache->frames.at[frame].flags & FRAME_BROKEN) {
 			frame_unpin(cache, frame);

@@ -64,8 +64,8 @@ static int claim(struct writing *writing, uint64_t block)
 
 		return error ? error : MUST_WAIT;
 	}
-	if (flags & FRAME_BUSY || (fills && writing->count) ||
-	    (frame == NONE && frames_starved(cache)))
+	if (flags & FRAME_BUSY || (frame != NONE && cache->frames.pins[frame]) ||
+	    (fills && writing->count) || (frame == NONE && frames_starved(cache)))
 		return MUST_WAIT;
 	if (fills && writing->file->io.fds[0] < 0)
 		return MUST_BYPASS;

@@ -175,15 +175,16 @@ static int run(struct fs *fs, int ready_fd)
 		}
 		while (sem_wait(&stop_requested))
 			continue;
+		control_retire(control); /* while its commands can still be served */
 		session_push_pages(fs);
 		loop_stop(loop);
 	} else {
 		log_error("%s", error.text);
+		if (control)
+			control_retire(control);
 	}
-	/* Written before the mount disappears, which is what a script waits for after SIGTERM. */
-	if (control)
-		control_retire(control);
 	tuning_stop(fs);
+	/* Written before the mount disappears, which is what a script waits for after SIGTERM. */
 	if (good)
 		cache_sync(fs->cache);
 	session_unmount(fs);

@@ -102,15 +102,28 @@ bool session_is_mounted(const struct fs *fs)
 	return mounted && !poll(&fd, 1, 0);
 }
 
-void session_push_pages(const struct fs *fs)
+/*
+ * A thread that waits on its own daemon outlives kill -9. If it shared /dev/fuse, the kernel would
+ * never see that closed and would wait for ever; so it has descriptors of its own, or does nothing.
+ */
+static void *sync_mountpoint(void *path)
 {
-	int fd = session_is_mounted(fs) ? open(fs->mountpoint, O_RDONLY | O_DIRECTORY | O_CLOEXEC)
-					: -1;
+	int fd = close_range(0, ~0u, CLOSE_RANGE_UNSHARE) ? -1 : open(path, O_RDONLY | O_DIRECTORY);
 
 	if (fd >= 0) {
 		syncfs(fd);
 		close(fd);
 	}
+	return NULL;
+}
+
+void session_push_pages(struct fs *fs)
+{
+	struct thread thread;
+
+	if (session_is_mounted(fs) &&
+	    !thread_start(&thread, "syncfs", sync_mountpoint, fs->mountpoint))
+		thread_join(&thread);
 }
 
 void session_unmount(struct fs *fs)

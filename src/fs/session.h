@@ -7,5 +7,5 @@ int session_mount(struct fs *fs, struct error *error);
 bool session_is_mounted(const struct fs *fs);
 
 /* Has the kernel send the mapped pages that it holds dirty. Requests must still be served. */
-void session_push_pages(const struct fs *fs);
+void session_push_pages(struct fs *fs);
 void session_unmount(struct fs *fs);
