@@ -2,10 +2,11 @@
 
 import random
 import shutil
+import sys
 from pathlib import Path
 
 from .results import Figures, Row, Session
-from .system import BARE, BINDFS, Contender, Place, fio, iops, mlcachefs, mounted, run, seconds
+from .system import BARE, BINDFS, Contender, Failure, Place, fio, iops, mlcachefs, mounted, run, seconds
 
 FILE = ["--name=job", "--filename=data", "--size=128M", "--time_based", "--group_reporting"]
 JOBS = {
@@ -58,7 +59,12 @@ def data_jobs(place: Place, runtime: float) -> Figures:
         direct = ["iflag=direct"] if "--direct=1" in words else []
         run("dd", f"if={place.path}/data", "of=/dev/null", "bs=1M", *direct)
         before = place.cpu_seconds()
-        job = fio(place.path, *FILE, f"--runtime={1000 * runtime:.0f}ms", *words)
+        try:
+            job = fio(place.path, *FILE, f"--runtime={1000 * runtime:.0f}ms", *words)
+        except Failure as failure:
+            # mergerfs passes O_DIRECT on with a buffer that is not aligned.
+            print(f"{name} failed: {str(failure).splitlines()[0][-70:]}", file=sys.stderr)
+            continue
         figures[name, "IOPS"] = iops(job)
         if place.daemon and name == "4K random reads, direct":
             figures["daemon CPU for each of those", "us"] = (

@@ -16,7 +16,7 @@ class Exerciser(MountTest):
     def exercise(self, options, backing=None, operations=2500, seed=1, meanwhile=None):
         backing = (backing or self.backing) / f"run{len(self.mounts)}"
         backing.mkdir()
-        model = self.directory("model")
+        model = self.directory(f"model{len(self.mounts)}")
         mount = self.mount(f"size=1M,dirty_expire=0.05,{options}", backing=backing)
         done, self.resizes = threading.Event(), []
         other = threading.Thread(target=meanwhile or done.wait, args=[done] if meanwhile else [])
