@@ -6,7 +6,19 @@ import sys
 from pathlib import Path
 
 from .results import Figures, Row, Session
-from .system import BARE, BINDFS, Contender, Failure, Place, fio, iops, mlcachefs, mounted, run, seconds
+from .system import (
+    BARE,
+    BINDFS,
+    Contender,
+    Failure,
+    Place,
+    fio,
+    iops,
+    mlcachefs,
+    mounted,
+    run,
+    seconds,
+)
 
 FILE = ["--name=job", "--filename=data", "--size=128M", "--time_based", "--group_reporting"]
 JOBS = {

@@ -61,7 +61,9 @@ def on_cloud_disk(session: Session) -> list[Row]:
                 )
             }
 
-        return disk.compare(128, "allow_other,policy=hazard", select) + disk.compare(128, "", index)
+        return disk.compare(128, "allow_other,policy=hazard", select, 40) + disk.compare(
+            128, "", index
+        )
 
 
 def over_sshfs(session: Session) -> list[Row]:

@@ -25,7 +25,8 @@ from .system import (
 from .traces import requests, write_iolog
 
 RIG = JOBS.parent / "tests/tools/rig"
-FIO_MIB, DAEMON_MIB = 30, 12
+# Both caps get 30 MiB for the job. fio takes about 13, and either cache may have the rest.
+JOB_MIB, FIO_MIB, DAEMON_MIB = 30, 13, 9
 KERNEL = Contender("ext4")
 
 
@@ -49,15 +50,23 @@ class Disk:
         return float(re.findall(rf"\b{name} (\d+)", run(RIG, "stats", self.rig))[0])
 
     def compare(
-        self, cap_mib: int, options: str, job: Callable[[Path, list[Word]], Figures]
+        self,
+        cap_mib: int,
+        options: str,
+        job: Callable[[Path, list[Word]], Figures],
+        job_mib: int = FIO_MIB,
     ) -> list[Row]:
         """Under the cap, the cache gets what the daemon itself does not need."""
-        size = f"size={int((cap_mib - DAEMON_MIB) / 1.1)}M,direct_io" if cap_mib else ""
+        size = (
+            f"size={int((cap_mib + JOB_MIB - job_mib - DAEMON_MIB) / 1.08)}M,direct_io"
+            if cap_mib
+            else ""
+        )
         ours = mlcachefs(f"{size},{options},{self.session.options}")
 
         def once(contender: Contender) -> Figures:
             drop_caches()
-            with memory_cap(cap_mib and cap_mib + FIO_MIB) as prefix:
+            with memory_cap(cap_mib and cap_mib + JOB_MIB) as prefix:
                 with mounted(contender, self.path, self.session.work / "mnt", prefix) as place:
                     return {
                         (f"{self.kind}: {name}", unit): value

@@ -17,7 +17,7 @@ static bool has_many_doomed(const struct cache *cache)
 
 static bool has_many_dirty(const struct cache *cache)
 {
-	return cache->frames.dirty_count >= dirty_limit(cache) - dirty_limit(cache) / 8;
+	return cache->frames.dirty_count >= dirty_limit(cache) - dirty_limit(cache) / 16;
 }
 
 void flusher_notice(struct cache *cache)
@@ -50,7 +50,8 @@ static void review(struct cache *cache, int64_t now)
 
 	if (has_many_dirty(cache))
 		flusher->pressed = true;
-	else if (frames->waiting.count + frames->doomed.count <= dirty_limit(cache) * 3 / 4)
+	else if (frames->waiting.count + frames->doomed.count <=
+		 dirty_limit(cache) - dirty_limit(cache) / 8)
 		flusher->pressed = false;
 	if (!flusher->sweeping && now >= sweep_due_ns(cache)) {
 		flusher->cursor = flusher->pressed ? flusher->cursor : 0;

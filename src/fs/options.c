@@ -41,7 +41,7 @@ static const struct option_row rows[] = {
 	  "the unit of caching, a power of two" },
 	{ "writeback", CHOICE, AT(cache.writeback), "close|lazy|through", "close", 0, 0,
 	  "what waits for the backing" },
-	{ "dirty_ratio", WHOLE, AT(cache.dirty_percent), "PERCENT", "75", 1, 95,
+	{ "dirty_ratio", WHOLE, AT(cache.dirty_percent), "PERCENT", "90", 1, 95,
 	  "share of the cache at which writers wait" },
 	{ "dirty_expire", REAL, AT(cache.dirty_expire_s), "SECONDS", "5", 0.01, 86400,
 	  "how long a block may stay dirty" },
