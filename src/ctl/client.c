@@ -3,11 +3,12 @@
 
 #include <errno.h>
 #include <fnmatch.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-enum { MAX_SOCKETS = 64, CONNECT_TIMEOUT_S = 5, NO_ANSWER = -2 };
+enum { MAX_SOCKETS = 64, CONNECT_TIMEOUT_S = 5, PATIENCE_MS = 3000, NO_ANSWER = -2 };
 
 struct socket_names {
 	char names[MAX_SOCKETS][sizeof(struct sockaddr_un)];
@@ -116,7 +117,6 @@ int client_call(const struct mount_entry *mount, const struct call *call, struct
 void client_await_predecessors(int backing_fd)
 {
 	struct socket_names sockets;
-	struct error unused;
 	char pattern[64];
 
 	socket_prefix(pattern, sizeof(pattern) - 1, backing_fd);
@@ -125,9 +125,12 @@ void client_await_predecessors(int backing_fd)
 	for (size_t i = 0; i < sockets.count; i++) {
 		FILE *stream = connect_to(sockets.names[i], geteuid(), 0);
 
-		if (stream) {
-			converse(stream, &(struct call){ .words = { "ping" } }, &unused);
-			fclose(stream);
-		}
+		if (!stream)
+			continue;
+		send_request(fileno(stream), (const char *[4]){ "ping" });
+		if (!poll(&(struct pollfd){ fileno(stream), POLLIN, 0 }, 1, PATIENCE_MS))
+			log_info("waiting for an earlier daemon of this directory to finish");
+		getc(stream); /* an answer if it is still mounted, and otherwise its end */
+		fclose(stream);
 	}
 }
