@@ -265,7 +265,7 @@ def remembered(sim: Simulator) -> Table:
                 sim.by_policy(trace, "hazard", "--blocks", blocks, "--from", "50%", *words)[
                     "hazard"
                 ]["miss_ratio"]
-                for words in ([], ["--model", sim.work / "db"])
+                for words in (list[str](), ["--model", f"{sim.work}/db"])
             ]
         )
     yield ["miss %", *map(short, largest)]

@@ -75,7 +75,7 @@ static inline unsigned last_alike(const uint8_t *ranks, unsigned bucket, uint8_t
 	uint8_t first_other = SURVIVAL_BUCKETS, after = bucket, span = high - low;
 
 #pragma omp simd reduction(min : first_other)
-	for (uint8_t k = 0; k < SURVIVAL_BUCKETS; k++) {
+	for (uint8_t k = 0; k < (uint8_t)SURVIVAL_BUCKETS; k++) {
 		uint8_t other =
 			k | (uint8_t) - ((k <= after) | ((uint8_t)(ranks[k] - low) <= span));
 

@@ -20,7 +20,7 @@ struct reader {
 	struct fields fields;
 	uint64_t line_number, requests;
 	bool in_data; /* past any title and header */
-	char *sample[SAMPLE_LINES];
+	char (*sample)[SOURCE_LINE_BYTES + 1];
 	size_t sample_count;
 };
 
@@ -228,11 +228,12 @@ static int read_text(struct reader *reader, struct error *error)
 	char line[SOURCE_LINE_BYTES + 1];
 	int result = 1;
 
-	for (size_t filled = 0; result > 0 && reader->sample_count < SAMPLE_LINES; filled++) {
-		reader->line_number = filled + 1;
-		result = source_line(reader->source, line, error);
-		if (result > 0 && !(reader->sample[reader->sample_count++] = strdup(line)))
-			return FAIL(error, "out of memory");
+	if (!(reader->sample = malloc(SAMPLE_LINES * sizeof(line))))
+		return FAIL(error, "out of memory");
+	while (result > 0 && reader->sample_count < SAMPLE_LINES) {
+		reader->line_number = reader->sample_count + 1;
+		result = source_line(reader->source, reader->sample[reader->sample_count], error);
+		reader->sample_count += result > 0;
 	}
 	if (result < 0 || !reader->sample_count)
 		return result;
@@ -264,8 +265,7 @@ int reader_run(struct source *source, const char *name, const struct reader_opti
 	bool binary = reader.dialect.format && reader.dialect.format->record_bytes;
 	int result = binary ? read_binary(&reader, &why) : read_text(&reader, &why);
 
-	for (size_t i = 0; i < reader.sample_count; i++)
-		free(reader.sample[i]);
+	free(reader.sample);
 	counts_free(&reader.disks);
 	if (!result)
 		return reader.requests ? 0 : FAIL(error, "%s: there are no requests in it", name);

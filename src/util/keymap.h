@@ -17,16 +17,14 @@ struct keymap {
 static inline void keymap_init(struct keymap *map, struct arena *arena, uint32_t ids)
 {
 	map->bucket_count = ids + ids / 2 + 1;
-	ARENA_NEW(arena, map->buckets, map->bucket_count);
+	ARENA_NEW(arena, map->buckets, (size_t)map->bucket_count + 7);
 	ARENA_NEW(arena, map->entries, ids);
 }
 
 /* Eight neighbouring keys get neighbouring buckets: a run of blocks costs one cache miss. */
 static inline uint32_t *keymap_bucket(const struct keymap *map, uint64_t key)
 {
-	uint32_t at = ((hash_u64(key >> 3) >> 32) * map->bucket_count >> 32) + (key & 7);
-
-	return &map->buckets[at < map->bucket_count ? at : at % map->bucket_count];
+	return &map->buckets[((hash_u64(key >> 3) >> 32) * map->bucket_count >> 32) + (key & 7)];
 }
 
 static inline uint32_t keymap_search(const struct keymap *map, uint32_t at, uint64_t key)
