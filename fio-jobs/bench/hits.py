@@ -75,7 +75,9 @@ def data_jobs(place: Place, runtime: float) -> Figures:
             job = fio(place.path, *FILE, f"--runtime={1000 * runtime:.0f}ms", *words)
         except Failure as failure:
             # mergerfs passes O_DIRECT on with a buffer that is not aligned.
-            print(f"{name} failed: {str(failure).split(': ', 1)[1].splitlines()[0]}", file=sys.stderr)
+            print(
+                f"{name} failed: {str(failure).split(': ', 1)[1].splitlines()[0]}", file=sys.stderr
+            )
             continue
         figures[name, "IOPS"] = iops(job)
         if place.daemon and name == "4K random reads, direct":

@@ -56,7 +56,7 @@ def main() -> int:
                 rows = SUITES[name](
                     Session(Path(work).resolve(), arguments.rounds, arguments.options)
                 )
-            print_table(name, rows)
+                print_table(name, rows)
             if arguments.plots:
                 plot(rows, arguments.plots / f"{name}.svg")
     except (Failure, OSError) as error:

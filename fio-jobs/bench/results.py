@@ -71,7 +71,8 @@ def plot(rows: Sequence[Row], path: Path) -> None:
     if not rows:
         return
     base = "bindfs" if "bindfs" in names else names[0]
-    names = [name for name in names if name != "bare"]
+    rows = [row for row in rows if base in row.samples]
+    names = [name for name in names if name != "bare" and any(name in row.samples for row in rows)]
 
     def speed(row: Row, name: str) -> str:
         known = name in row.samples and base in row.samples

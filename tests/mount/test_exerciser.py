@@ -135,6 +135,7 @@ class Exerciser(MountTest):
             policies, modes = mountable_policies(), ("close", "lazy", "through")
             for turn in range(50):
                 options = f"writeback={modes[turn % 3]},engine={('uring', 'sync')[turn % 2]}"
+                options += ",poll=0" if turn % 10 else ""
                 self.exercise(
                     f"{self.policy_options(policies[turn % len(policies)])},{options}",
                     operations=SOAK // 50,
