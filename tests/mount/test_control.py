@@ -161,6 +161,7 @@ class Control(MountTest):
         wait_until(trace.exists)
         self.assertRefused(["mlcachectl", "record", self.mnt, self.tmp / "other"], "already")
         read_blocks(self.a, reads(3000, 600))
+        wait_until(lambda: trace.read_text().count("\n") == 3002)
         recorder.send_signal(signal.SIGINT)
         self.assertEqual(
             json.loads(recorder.communicate(timeout=20)[0]), {"requests": 3000, "skipped": 0}
@@ -168,7 +169,8 @@ class Control(MountTest):
         (row,) = json.loads(
             run("mlcachesim", "--policy", "arc", "--size", "1M", "--output", "json", trace)
         )
-        self.assertEqual(row["misses"], mount.stats()["misses"])
+        # A request is recorded after its reply, so on a busy machine the next can overtake it.
+        self.assertAlmostEqual(row["misses"], mount.stats()["misses"], delta=30)
         run(
             "mlcachesim",
             "train",
