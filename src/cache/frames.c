@@ -144,7 +144,8 @@ void frame_free(struct cache *cache, uint32_t frame)
 void frame_set_clean(struct cache *cache, uint32_t frame)
 {
 	if (cache->frames.at[frame].flags & FRAME_DOOMED) {
-		frame_free(cache, frame);
+		/* A read that doomed one of its own blocks has it pinned. */
+		(cache->frames.pins[frame] ? frame_break : frame_free)(cache, frame);
 		return;
 	}
 	forget_dirt(cache, frame);

@@ -7,7 +7,7 @@
  *	the policy	clean or DIRTY
  *	AHEAD		read ahead, and not yet asked for
  *	DOOMED		evicted while dirty: freed once written, taken back if asked for
- *	BROKEN		its read failed: freed with its last pin
+ *	BROKEN		its read failed, or it left while pinned: freed with its last pin
  *
  * Rules:
  *

@@ -45,6 +45,33 @@ static void ignore(void *context, const struct iovec *vectors, int count)
 	(void)context, (void)vectors, (void)count;
 }
 
+static void sync_while_delivering(void *context, const struct iovec *vectors, int count)
+{
+	struct rig *rig = context;
+
+	(void)vectors, (void)count;
+	REQUIRE(!cache_sync(rig->cache));
+	ck_assert_uint_eq(rig_counter(rig, COUNTER_cached_bytes), RIG_BYTES);
+}
+
+/* The read hits the oldest dirty block, and its next miss dooms that very block. */
+TEST(a_frame_is_not_freed_while_it_is_being_read)
+{
+	struct rig *rig = rig_new(0, 1);
+
+	ck_assert(rig_start(rig, "size=1M,policy=fifo,dirty_expire=100"));
+	rig_write(rig, 0, RIG_BLOCK);
+	ck_assert_int_eq(cache_truncate(rig->cache, rig->file, 2 * RIG_BYTES), 0);
+	cache_read(rig->cache,
+		   &(struct cache_request){
+			   .file = rig->file, .offset = RIG_BYTES, .bytes = RIG_BYTES - RIG_BLOCK },
+		   ignore, NULL);
+	cache_read(rig->cache,
+		   &(struct cache_request){ .file = rig->file, .bytes = (size_t)2 * RIG_BLOCK },
+		   sync_while_delivering, rig);
+	rig_stop(rig);
+}
+
 static void *read_whole_file(void *argument)
 {
 	struct rig *rig = argument;
