@@ -1,18 +1,13 @@
 /* Rosenblatt's learning rule. */
 #include "model/perceptron.h"
 
-float perceptron_sum(const struct perceptron *perceptron, const float *inputs)
+bool perceptron_predict(const struct perceptron *perceptron, const float *inputs)
 {
 	float sum = perceptron->weights[PERCEPTRON_INPUTS];
 
 	for (int i = 0; i < PERCEPTRON_INPUTS; i++)
 		sum += perceptron->weights[i] * inputs[i];
-	return sum;
-}
-
-bool perceptron_predict(const struct perceptron *perceptron, const float *inputs)
-{
-	return perceptron_sum(perceptron, inputs) >= 0;
+	return sum >= 0;
 }
 
 bool perceptron_train(struct perceptron *perceptron, const float *inputs, bool expected)

@@ -10,8 +10,7 @@ struct perceptron {
 	float rate;
 };
 
-/* The weighted sum. The prediction is "yes" when this is not negative. */
-float perceptron_sum(const struct perceptron *perceptron, const float *inputs);
+/* Says yes when the weighted sum is not negative. */
 bool perceptron_predict(const struct perceptron *perceptron, const float *inputs);
 
 /* Learns from one example. Returns whether the prediction for it had been wrong. */

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <math.h>
-#include <stdbool.h>
 
 /* Neither weight falls below this, so that an expert who was wrong for long can come back. */
 #define REGRET_FLOOR 0.01f
@@ -14,9 +13,4 @@ static inline void regret_blame(float weights[2], int expert, float loss)
 
 	weights[expert] = fmaxf(kept / (kept + weights[!expert]), REGRET_FLOOR);
 	weights[!expert] = 1 - weights[expert];
-}
-
-static inline bool regret_is_valid(const float weights[2])
-{
-	return weights[0] > 0 && weights[1] > 0 && fabsf(weights[0] + weights[1] - 1) < 0.001f;
 }

@@ -88,15 +88,6 @@ static uint32_t acme_evict(struct policy *policy)
 	return frame;
 }
 
-static bool acme_accepts(const struct policy *policy, const float *model)
-{
-	bool valid = true;
-
-	for (size_t i = 0; i < policy->model_size; i++)
-		valid &= model[i] > 1e-9f && model[i] <= 1;
-	return valid;
-}
-
 const struct policy_type policy_acme = {
 	.name = "acme",
 	.summary = "follows whichever of LRU, LFU and FIFO does best in a virtual cache",
@@ -107,5 +98,5 @@ const struct policy_type policy_acme = {
 	.insert = acme_insert,
 	.evict = acme_evict,
 	.drop = acme_drop,
-	.accepts = acme_accepts,
+	.accepts = policy_accepts_weights,
 };

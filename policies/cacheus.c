@@ -182,12 +182,6 @@ static uint32_t cacheus_evict(struct policy *policy)
 	return choices[expert];
 }
 
-static bool cacheus_accepts(const struct policy *policy, const float *model)
-{
-	(void)policy;
-	return regret_is_valid(model);
-}
-
 const struct policy_type policy_cacheus = {
 	.name = "cacheus",
 	.summary = "LeCaR with experts that resist scans and churn",
@@ -198,5 +192,5 @@ const struct policy_type policy_cacheus = {
 	.insert = cacheus_insert,
 	.evict = cacheus_evict,
 	.drop = cacheus_drop,
-	.accepts = cacheus_accepts,
+	.accepts = policy_accepts_weights,
 };

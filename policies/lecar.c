@@ -63,12 +63,6 @@ static uint32_t lecar_evict(struct policy *policy)
 	return frame;
 }
 
-static bool lecar_accepts(const struct policy *policy, const float *model)
-{
-	(void)policy;
-	return regret_is_valid(model);
-}
-
 const struct policy_type policy_lecar = {
 	.name = "lecar",
 	.summary = "LRU or LFU at random, weighted by regret",
@@ -79,5 +73,5 @@ const struct policy_type policy_lecar = {
 	.insert = duel_insert,
 	.evict = lecar_evict,
 	.drop = duel_drop,
-	.accepts = lecar_accepts,
+	.accepts = policy_accepts_weights,
 };

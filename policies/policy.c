@@ -172,6 +172,15 @@ bool policy_load_model(struct policy *policy, const float *model, size_t size)
 	return true;
 }
 
+bool policy_accepts_weights(const struct policy *policy, const float *model)
+{
+	bool valid = true;
+
+	for (size_t i = 0; i < policy->model_size; i++)
+		valid &= model[i] > 1e-9f && model[i] <= 1;
+	return valid;
+}
+
 uint32_t policy_ghost_count(const struct policy *policy, double default_ratio)
 {
 	double ratio = policy->config.ghost_ratio > 0 ? policy->config.ghost_ratio : default_ratio;

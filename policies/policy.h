@@ -155,6 +155,9 @@ bool policy_load_model(struct policy *policy, const float *model, size_t size);
 
 /* For policies. */
 
+/* An `accepts` for a model that is its experts' weights: each above 0, and at most 1. */
+bool policy_accepts_weights(const struct policy *policy, const float *model);
+
 static inline bool policy_is_pinned(const struct policy *policy, uint32_t frame)
 {
 	return policy->config.pins && policy->config.pins[frame];

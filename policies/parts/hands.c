@@ -25,12 +25,14 @@ static uint32_t or_first(const struct disk_hand *hand, uint32_t frame)
 	return frame != NONE ? frame : ordset_from(&hand->set, hand->nodes, 0);
 }
 
-uint32_t disk_hand_peek(const struct disk_hand *hand)
+/* The frame that the hand points at, or NONE if it has none. */
+static uint32_t disk_hand_peek(const struct disk_hand *hand)
 {
 	return or_first(hand, ordset_from(&hand->set, hand->nodes, hand->address));
 }
 
-uint32_t disk_hand_after(const struct disk_hand *hand, uint32_t frame)
+/* The frame after this one, wrapping round at the end of the disk. */
+static uint32_t disk_hand_after(const struct disk_hand *hand, uint32_t frame)
 {
 	return or_first(hand, ordset_next(&hand->set, hand->nodes, frame));
 }

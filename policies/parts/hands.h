@@ -29,11 +29,5 @@ static inline void disk_hand_remove(struct disk_hand *hand, uint32_t frame)
 	ordset_remove(&hand->set, hand->nodes, frame);
 }
 
-/* The frame that the hand points at, or NONE if it has none. */
-uint32_t disk_hand_peek(const struct disk_hand *hand);
-
-/* The frame after this one, wrapping round at the end of the disk. */
-uint32_t disk_hand_after(const struct disk_hand *hand, uint32_t frame);
-
 /* Like ring_hand_scan(). */
 uint32_t disk_hand_scan(struct disk_hand *hand, const struct policy *policy, bool *referenced);
