@@ -32,7 +32,7 @@ const char *cache_check(struct cache *cache)
 	for (uint32_t frame = 0; frame < frames->pool.fresh && !fault; frame++) {
 		uint8_t flags = frames->at[frame].flags;
 
-		used += frames->at[frame].file || flags & FRAME_BROKEN;
+		used += frames->at[frame].file || flags & FRAME_GONE;
 		dirty += !!(flags & FRAME_DIRTY);
 		doomed += !!(flags & FRAME_DOOMED);
 		queued += (flags & (FRAME_DIRTY | FRAME_WRITING)) == FRAME_DIRTY;

@@ -138,31 +138,27 @@ static void detach(struct cache *cache, uint32_t frame)
 void frame_free(struct cache *cache, uint32_t frame)
 {
 	detach(cache, frame);
-	pool_give(&cache->frames.pool, cache->frames.links, frame);
+	if (cache->frames.pins[frame])
+		cache->frames.at[frame].flags = FRAME_GONE;
+	else
+		pool_give(&cache->frames.pool, cache->frames.links, frame);
 }
 
 void frame_set_clean(struct cache *cache, uint32_t frame)
 {
 	if (cache->frames.at[frame].flags & FRAME_DOOMED) {
-		/* A read that doomed one of its own blocks has it pinned. */
-		(cache->frames.pins[frame] ? frame_break : frame_free)(cache, frame);
+		frame_free(cache, frame);
 		return;
 	}
 	forget_dirt(cache, frame);
 	policy_clean(cache->policy, frame);
 }
 
-void frame_break(struct cache *cache, uint32_t frame)
-{
-	detach(cache, frame);
-	cache->frames.at[frame].flags = FRAME_BROKEN;
-}
-
 void frame_unpin(struct cache *cache, uint32_t frame)
 {
 	struct frames *frames = &cache->frames;
 
-	if (--frames->pins[frame] || !(frames->at[frame].flags & FRAME_BROKEN))
+	if (--frames->pins[frame] || !(frames->at[frame].flags & FRAME_GONE))
 		return;
 	frames->at[frame].flags = 0;
 	pool_give(&frames->pool, frames->links, frame);

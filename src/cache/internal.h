@@ -7,7 +7,7 @@
  *	the policy	clean or DIRTY
  *	AHEAD		read ahead, and not yet asked for
  *	DOOMED		evicted while dirty: freed once written, taken back if asked for
- *	BROKEN		its read failed, or it left while pinned: freed with its last pin
+ *	GONE		freed while pinned, its data not to be trusted: the last pin returns it
  *
  * Rules:
  *
@@ -43,7 +43,7 @@ enum {
 	FRAME_DIRTY = 8,
 	FRAME_DOOMED = 16,
 	FRAME_AHEAD = 32,
-	FRAME_BROKEN = 64,
+	FRAME_GONE = 64,
 	FRAME_BUSY = FRAME_FILLING | FRAME_MODIFYING | FRAME_WRITING,
 };
 
@@ -264,8 +264,7 @@ uint32_t frame_find(const struct cache *cache, const struct cache_file *file, ui
 bool frames_starved(const struct cache *cache);
 uint32_t frame_take(struct cache *cache); /* NONE, rather than wait */
 void frame_attach(struct cache *cache, uint32_t frame, struct cache_file *file, uint64_t block);
-void frame_free(struct cache *cache, uint32_t frame);
-void frame_break(struct cache *cache, uint32_t frame);
+void frame_free(struct cache *cache, uint32_t frame); /* pinned or not */
 void frame_unpin(struct cache *cache, uint32_t frame);
 void frame_set_dirty(struct cache *cache, uint32_t frame, uint64_t address);
 void frame_set_clean(struct cache *cache, uint32_t frame);

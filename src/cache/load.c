@@ -57,7 +57,7 @@ static void publish(struct load *load, uint32_t first, uint32_t count,
 			continue;
 		cache->frames.at[slots[i].frame].flags &= ~FRAME_FILLING;
 		if (result)
-			frame_break(cache, slots[i].frame);
+			frame_free(cache, slots[i].frame);
 	}
 	cache_wake(cache);
 	cache_unlock(cache);

@@ -36,8 +36,8 @@ static bool await_last_read(struct cache *cache)
 
 /*
  * Pins come after all of the policy's decisions, so that it decides as in the simulator. It may
- * thus evict a block of this very request, which is then clean and can be read from the backing.
- * Returns whether anything has to be read.
+ * thus evict a block of this very request. A clean one is read from the backing again; a dirty one
+ * is DOOMED, and still in its frame. Returns whether anything has to be read.
  */
 static bool gather(struct reading *reading)
 {
@@ -91,7 +91,7 @@ static bool await_others(struct reading *reading)
 			continue;
 		while (cache->frames.at[frame].flags & (FRAME_FILLING | FRAME_MODIFYING))
 			cache_wait(cache);
-		if (cache->frames.at[frame].flags & FRAME_BROKEN) {
+		if (cache->frames.at[frame].flags & FRAME_GONE) {
 			frame_unpin(cache, frame);
 			go_round_cache(reading, i);
 			loads = true;
