@@ -202,19 +202,19 @@ class MountTest(Test):
         ]
         return self.start(command, path, **more)
 
-    def filesystem(self, kind, size="320M"):
+    def filesystem(self, kind, size="320M", *mkfs_options):
         path = self.directory(f"{kind}-{len(list(self.tmp.iterdir()))}")
         if kind == "tmpfs":
             run("mount", "-t", "tmpfs", "-o", f"size={size},mode=755", "tmpfs", path)
         else:
             run("truncate", "-s", size, f"{path}.img")
-            run(f"mkfs.{kind}", "-q", f"{path}.img")
+            run(f"mkfs.{kind}", "-q", *mkfs_options, f"{path}.img")
             run("mount", "-o", "loop", f"{path}.img", path)
         self.addCleanup(attempt, "umount", "-l", path)
         return path
 
-    def slow_disk(self, kind="hdd"):
+    def slow_disk(self, kind="hdd", *mkfs_options):
         rig = self.directory("rig")
-        run(TOOLS / "rig", "up", rig, kind, "512M")
+        run(TOOLS / "rig", "up", rig, kind, "512M", *mkfs_options)
         self.addCleanup(run, TOOLS / "rig", "down", rig)
         return rig

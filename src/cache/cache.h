@@ -72,6 +72,16 @@ void cache_watch(struct cache *cache, struct cache_file *file);
 void cache_unwatch(struct cache *cache, struct cache_file *file);
 void cache_set_path(struct cache *cache, struct cache_file *file, const char *path);
 
+/* The cache's own reads leave the access time alone. This is an open file's being read. */
+void cache_touch_atime(struct cache_file *file);
+
+/*
+ * For a daemon that is root: until the file is closed and clean, it is written as `user`, who may
+ * not have the blocks that the backing reserves. cache_use_reserve() undoes that for dirty files.
+ */
+void cache_write_as(struct cache_file *file, uid_t user);
+void cache_use_reserve(struct cache *cache);
+
 /* A new descriptor for a file that is open or dirty. */
 int cache_dup(struct cache *cache, struct cache_file *file);
 

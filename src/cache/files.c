@@ -234,6 +234,25 @@ void cache_set_path(struct cache *cache, struct cache_file *file, const char *pa
 	cache_unlock(cache);
 }
 
+void cache_touch_atime(struct cache_file *file)
+{
+	io_touch_atime(file->io.fds[0]);
+}
+
+void cache_write_as(struct cache_file *file, uid_t user)
+{
+	file->io.writer = user;
+}
+
+void cache_use_reserve(struct cache *cache)
+{
+	cache_lock(cache);
+	for (struct cache_file *file = LIST_FIRST(&cache->dirty_files); file;
+	     file = LIST_NEXT(file, dirty_entry))
+		file->io.writer = 0;
+	cache_unlock(cache);
+}
+
 int cache_dup(struct cache *cache, struct cache_file *file)
 {
 	cache_lock(cache);

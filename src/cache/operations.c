@@ -85,19 +85,24 @@ int cache_fsync(struct cache *cache, struct cache_file *file, bool data_only)
 	int result = flush_frames(cache, file, FLUSH_DIRECT);
 	uint64_t serial = cache->serial;
 
-	if (!result) {
-		cache_unlock(cache);
-		thread_will_block();
-		result = (data_only ? fdatasync(fd) : fsync(fd)) ? -errno : 0;
-		cache_lock(cache);
-		if (result) {
-			redirty_unsynced(cache, file);
-			file_note_failure(cache, file, result);
-		} else if (!file->runs) {
-			file->synced = MAX(file->synced, serial);
-		}
+	/* Even after a failure, so that one fsync hears of all that has gone wrong. */
+	cache_unlock(cache);
+	thread_will_block();
+
+	int synced = (data_only ? fdatasync(fd) : fsync(fd)) ? -errno : 0;
+
+	/* Written again, a page whose write failed can stay a hole on ext4's disk. A new one does
+	 * not. */
+	if (synced)
+		posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+	cache_lock(cache);
+	if (synced) {
+		redirty_unsynced(cache, file);
+		file_note_failure(cache, file, synced);
+	} else if (!file->runs) {
+		file->synced = MAX(file->synced, serial);
 	}
-	result = result ? result : file->unreported;
+	result = result ? result : synced ? synced : file->unreported;
 	file->unreported = 0;
 	file_leave(cache, file);
 	cache_unlock(cache);
@@ -165,7 +170,11 @@ int64_t cache_bypass(struct cache *cache, struct cache_file *file, uint64_t offs
 		cache_unlock(cache);
 		thread_will_block();
 		stamp_begin(file, fd);
+
+		bool acting = io_act_as_writer(&file->io);
+
 		result = operate(fd, context);
+		io_act_as_self(acting);
 
 		int stated = io_stat(fd, "", &stat);
 

@@ -34,12 +34,20 @@ static void refresh_extents(struct cache *cache, struct cache_file *file)
 	file->extents = extents;
 }
 
-/* The error that every dirty block is stuck on, or 0 if some can still be written. */
-static int all_dirt_failing(const struct cache *cache)
+/*
+ * What a writer gets when no more may be dirty. If all that is dirty is stuck, so is the writer;
+ * but another user's or another filesystem's lack of room need not be this file's.
+ */
+static int at_dirty_limit(const struct cache *cache, const struct cache_file *file)
 {
 	if (!cache->failing_files || cache->failing_files < cache->dirty_file_count)
-		return 0;
-	return LIST_FIRST(&cache->dirty_files)->failing;
+		return MUST_WAIT;
+	if (file->failing)
+		return file->failing;
+
+	int error = LIST_FIRST(&cache->dirty_files)->failing;
+
+	return error == -ENOSPC || error == -EDQUOT ? MUST_BYPASS : error;
 }
 
 static bool keeps_old_bytes(const struct writing *writing, uint64_t block)
@@ -59,11 +67,8 @@ static int claim(struct writing *writing, uint64_t block)
 	uint8_t flags = frame == NONE ? 0 : cache->frames.at[frame].flags;
 	bool fills = frame == NONE && keeps_old_bytes(writing, block);
 
-	if (!(flags & FRAME_DIRTY) && cache->frames.dirty_count >= dirty_limit(cache)) {
-		int error = all_dirt_failing(cache);
-
-		return error ? error : MUST_WAIT;
-	}
+	if (!(flags & FRAME_DIRTY) && cache->frames.dirty_count >= dirty_limit(cache))
+		return at_dirty_limit(cache, writing->file);
 	if (flags & FRAME_BUSY || (frame != NONE && cache->frames.pins[frame]) ||
 	    (fills && writing->count) || (frame == NONE && frames_starved(cache)))
 		return MUST_WAIT;
@@ -195,7 +200,7 @@ ssize_t cache_write(struct cache *cache, const struct cache_request *request, co
 	file_leave(cache, file);
 	cache_unlock(cache);
 
-	/* Part of a block that cannot be read: only the backing can merge it. */
+	/* Part of a block that cannot be read, or more than the cache can take. */
 	if (result == MUST_BYPASS && !flushed)
 		result = (int)cache_bypass(cache, file, writing.offset,
 					   writing.end - writing.offset, write_directly, &writing);

@@ -20,8 +20,12 @@ static void reply_attributes(fuse_req_t req, struct node *node, int result,
 		reply_status(req, result);
 		return;
 	}
-	node_tell(node, &stat->st);
-	fuse_reply_attr(req, &stat->st, fs_of(req)->options.attr_timeout_s);
+
+	struct stat shown = stat->st;
+
+	shown.st_ino = nodes_inode(&fs_of(req)->nodes, shown.st_dev, shown.st_ino);
+	node_tell(node, &shown);
+	fuse_reply_attr(req, &shown, fs_of(req)->options.attr_timeout_s);
 }
 
 static void op_getattr(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
@@ -40,6 +44,15 @@ static int set_mode(int fd, mode_t mode)
 	return CHECKED(chmod(path.text, mode & ~S_IFMT));
 }
 
+static mode_t without_privileges(fuse_req_t req, const struct stat *st)
+{
+	mode_t mode = st->st_mode & ~S_ISUID;
+
+	if (mode & S_ISGID && (mode & S_IXGRP || !credentials_have_group(req, st->st_gid)))
+		mode &= ~S_ISGID;
+	return S_ISDIR(mode) ? st->st_mode : mode;
+}
+
 static int drop_privileges(fuse_req_t req, int fd)
 {
 	struct stat st;
@@ -47,14 +60,8 @@ static int drop_privileges(fuse_req_t req, int fd)
 	if (fstat(fd, &st))
 		return -errno;
 
-	mode_t mode = st.st_mode & ~S_ISUID;
-
-	if (mode & S_ISGID && (mode & S_IXGRP || !credentials_have_group(req, st.st_gid)))
-		mode &= ~S_ISGID;
-	if (mode == st.st_mode || !S_ISREG(mode))
-		return 0;
-
-	int result = set_mode(fd, mode);
+	mode_t mode = without_privileges(req, &st);
+	int result = mode == st.st_mode ? 0 : set_mode(fd, mode);
 
 	/* A daemon that may not chmod is not root, and the backing will do it on writeback. */
 	return result == -EPERM ? 0 : result;
@@ -120,7 +127,6 @@ static int set_metadata(fuse_req_t req, int fd, const struct io_stat *before, co
 	/* A late writeback could clear these bits again. */
 	if (change.file && wanted & FUSE_SET_ATTR_MODE && to->st_mode & (S_ISUID | S_ISGID))
 		result = cache_flush(cache, change.file);
-	/* An empty request is chown(-1, -1), or the kernel asking this before it changes data. */
 	if (!result && (wire_kills_privileges() || !(wanted & SETS_ANYTHING)))
 		result = drop_privileges(req, fd);
 	if (!result && (wanted & SETS_OWNER || !(wanted & SETS_ANYTHING)))
@@ -137,6 +143,20 @@ static int set_metadata(fuse_req_t req, int fd, const struct io_stat *before, co
 	return result;
 }
 
+/*
+ * An empty request is chown(-1, -1), or the kernel's notice that someone is about to change data.
+ * Both clear setuid, the kernel checks neither, and only the owner may do the first. So another's
+ * request changes nothing: it is refused unless the file is open for writing, and then the change
+ * of data clears the bits itself.
+ */
+static bool is_strangers_chown(fuse_req_t req, const struct stat *st, int wanted)
+{
+	uid_t uid = fuse_req_ctx(req)->uid;
+
+	return !(wanted & SETS_ANYTHING) && uid && uid != st->st_uid &&
+	       without_privileges(req, st) != st->st_mode;
+}
+
 static void op_setattr(fuse_req_t req, fuse_ino_t ino, struct stat *to, int wanted,
 		       struct fuse_file_info *info)
 {
@@ -147,7 +167,10 @@ static void op_setattr(fuse_req_t req, fuse_ino_t ino, struct stat *to, int want
 
 	if (!result && wanted & FUSE_SET_ATTR_SIZE)
 		result = set_size(fs, node, info, to->st_size);
-	result = result ? result : set_metadata(req, fd, &stat, to, wanted);
+	if (!result && is_strangers_chown(req, &stat.st, wanted))
+		result = node->writers ? 0 : -EPERM;
+	else if (!result)
+		result = set_metadata(req, fd, &stat, to, wanted);
 	result = result ? result : cache_stat(fs->cache, fd, "", &stat);
 	if (fd >= 0)
 		close(fd);
@@ -171,11 +194,20 @@ static void op_readlink(fuse_req_t req, fuse_ino_t ino)
 
 static void op_statfs(fuse_req_t req, fuse_ino_t ino)
 {
+	struct fs *fs = fs_of(req);
+	struct node *node = node_of(req, ino);
+	struct io_stat stat;
 	struct statvfs st;
+	/* Another filesystem may be mounted inside the backing. */
+	int fd = node->identity.device == fs->nodes.root.identity.device
+			 ? -1
+			 : node_open(&fs->nodes, node, O_PATH, false, &stat);
+	int result = CHECKED(fstatvfs(fd < 0 ? fs->root_fd : fd, &st));
 
-	(void)ino;
-	if (fstatvfs(fs_of(req)->root_fd, &st))
-		reply_status(req, -errno);
+	if (fd >= 0)
+		close(fd);
+	if (result)
+		reply_status(req, result);
 	else
 		fuse_reply_statfs(req, &st);
 }

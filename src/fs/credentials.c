@@ -55,6 +55,11 @@ void credentials_resume(fuse_req_t req)
 	}
 }
 
+uid_t credentials_limited_user(fuse_req_t req)
+{
+	return own_uid ? 0 : fuse_req_ctx(req)->uid;
+}
+
 mode_t credentials_mask(fuse_req_t req, int directory_fd, mode_t mode)
 {
 	mode_t masked = mode & ~fuse_req_ctx(req)->umask;

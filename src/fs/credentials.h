@@ -13,6 +13,9 @@ void credentials_prepare(void);
 void credentials_assume(fuse_req_t req);
 void credentials_resume(fuse_req_t req);
 
+/* The caller, if the backing would hold it to limits that the daemon is free of; or 0. */
+uid_t credentials_limited_user(fuse_req_t req);
+
 /* The caller's umask applies unless the directory has a default ACL. */
 mode_t credentials_mask(fuse_req_t req, int directory_fd, mode_t mode);
 

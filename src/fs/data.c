@@ -62,6 +62,12 @@ static void deliver(void *req, const struct iovec *vectors, int count)
 		fuse_reply_iov(req, vectors, count);
 }
 
+static void note_read(struct handle *handle)
+{
+	if (handle->owes_atime && atomic_exchange(&handle->owes_atime, false))
+		cache_touch_atime(handle->file);
+}
+
 static void op_read(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset,
 		    struct fuse_file_info *info)
 {
@@ -70,6 +76,7 @@ static void op_read(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset,
 	(void)ino;
 	transfer_begin(&transfer, req, handle_of(info), offset, size);
 	handle_confirm(handle_of(info));
+	note_read(handle_of(info));
 
 	int result = cache_read(transfer.fs->cache, &transfer.request, deliver, req);
 
@@ -137,8 +144,17 @@ static void op_write(fuse_req_t req, fuse_ino_t ino, const char *data, size_t si
 
 static void op_fsync(fuse_req_t req, fuse_ino_t ino, int data_only, struct fuse_file_info *info)
 {
+	int result = cache_fsync(fs_of(req)->cache, handle_of(info)->file, data_only);
+
 	(void)ino;
-	reply_status(req, cache_fsync(fs_of(req)->cache, handle_of(info)->file, data_only));
+	handle_flushed(fs_of(req), handle_of(info));
+	reply_status(req, result);
+}
+
+/* For a change of data that the kernel does not mark, as it marks writes. */
+static int drop_privileges_unless_root(fuse_req_t req, const struct handle *handle)
+{
+	return fuse_req_ctx(req)->uid ? attributes_drop_privileges(req, handle->node) : 0;
 }
 
 static int64_t do_fallocate(int fd, void *context)
@@ -154,10 +170,12 @@ static void op_fallocate(fuse_req_t req, fuse_ino_t ino, int mode, off_t offset,
 	struct handle *handle = handle_of(info);
 	struct direct range = { .mode = mode, .offset = offset, .bytes = length };
 	bool keeps_data = !(mode & ~FALLOC_FL_KEEP_SIZE);
-	int64_t result = cache_bypass(fs_of(req)->cache, handle->file, offset,
-				      keeps_data ? 0 : length, do_fallocate, &range);
+	int64_t result = drop_privileges_unless_root(req, handle);
 
 	(void)ino;
+	if (!result)
+		result = cache_bypass(fs_of(req)->cache, handle->file, offset,
+				      keeps_data ? 0 : length, do_fallocate, &range);
 	if (!result && !(mode & FALLOC_FL_KEEP_SIZE))
 		note_size(handle->node, offset + length);
 	reply_status(req, result);
@@ -205,13 +223,14 @@ static void op_copy_file_range(fuse_req_t req, fuse_ino_t source_ino, off_t sour
 			       .offset = offset,
 			       .source_offset = source_offset,
 			       .bytes = MIN(bytes, MAX_COPY_BYTES) };
-	int64_t done = copy.fd;
+	int64_t done = copy.fd < 0 ? copy.fd : drop_privileges_unless_root(req, handle);
 
 	(void)source_ino, (void)ino, (void)flags;
-	if (copy.fd >= 0) {
+	note_read(handle_of(source));
+	if (!done)
 		done = cache_bypass(cache, handle->file, offset, copy.bytes, do_copy, &copy);
+	if (copy.fd >= 0)
 		close(copy.fd);
-	}
 	if (done > 0)
 		note_size(handle->node, offset + done);
 	if (done < 0)

@@ -40,6 +40,8 @@ static void op_opendir(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *in
 		reply_status(req, fd < 0 ? fd : -ENOMEM);
 		return;
 	}
+	if (info->flags & O_NOATIME || fs_of(req)->options.noatime)
+		io_keep_atime(fd);
 	pthread_mutex_init(&listing->lock, NULL);
 	info->fh = (uintptr_t)listing;
 	if (fuse_reply_open(req, info))
@@ -56,7 +58,8 @@ static size_t add_entry(fuse_req_t req, struct node *directory, const struct lis
 			char *buffer, size_t room, bool plus)
 {
 	const struct dirent *found = listing->entry;
-	struct fuse_entry_param entry = { .attr = { .st_ino = found->d_ino,
+	ino_t inode = nodes_inode(&fs_of(req)->nodes, directory->identity.device, found->d_ino);
+	struct fuse_entry_param entry = { .attr = { .st_ino = inode,
 						    .st_mode = DTTOIF(found->d_type) } };
 	struct io_stat stat;
 

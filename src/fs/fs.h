@@ -35,6 +35,7 @@ struct handle {
 	uint64_t epoch;
 	int append_fd; /* for a file that may only be appended to; otherwise -1 */
 	bool writable, direct;
+	atomic_bool owes_atime; /* to its first read */
 };
 
 static inline struct fs *fs_of(fuse_req_t req)
@@ -82,6 +83,9 @@ int entry_for(struct fs *fs, struct node *parent, const char *name, const struct
 /* open.c: a handle for the daemon's own use, and the end of any handle. */
 int handle_open(struct fs *fs, struct node *node, int flags, struct handle **handle);
 void handle_close(struct fs *fs, struct handle *handle);
+
+/* open.c: after a flush, makes the kernel drop a ctime from before it. */
+void handle_flushed(struct fs *fs, const struct handle *handle);
 
 /* attributes.c: what a write by someone without CAP_FSETID does to setuid and setgid. */
 int attributes_drop_privileges(fuse_req_t req, struct node *node);

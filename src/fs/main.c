@@ -147,6 +147,7 @@ static bool write_everything_back(struct cache *cache)
 	for (int attempt = 1; cache_sync(cache); attempt++) {
 		if (attempt == LAST_ATTEMPTS)
 			return false;
+		cache_use_reserve(cache);
 		sleep(1);
 	}
 	return true;

@@ -15,6 +15,7 @@ int entry_for(struct fs *fs, struct node *parent, const char *name, const struct
 					    .attr = stat->st,
 					    .attr_timeout = fs->options.attr_timeout_s,
 					    .entry_timeout = fs->options.entry_timeout_s };
+	entry->attr.st_ino = nodes_inode(&fs->nodes, stat->st.st_dev, stat->st.st_ino);
 	return result;
 }
 

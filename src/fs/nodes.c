@@ -15,6 +15,15 @@ void node_tell(struct node *node, const struct stat *st)
 	node->mode = st->st_mode;
 	node->uid = st->st_uid;
 	node->gid = st->st_gid;
+	if (node->writers)
+		node->told_early = true;
+}
+
+uint64_t nodes_inode(const struct nodes *nodes, uint64_t device, uint64_t inode)
+{
+	if (device == nodes->root.identity.device)
+		return inode;
+	return inode ^ ((hash_u64(device) | 1) << 33 >> 1);
 }
 
 int nodes_init(struct nodes *nodes, struct cache *cache, int root_fd)

@@ -23,6 +23,9 @@ struct node {
 	/* What the kernel was last told. */
 	_Atomic uint64_t size, epoch;
 	_Atomic uint32_t mode, uid, gid;
+	atomic_bool
+		told_early; /* while it had writers, so writeback may have moved its ctime since */
+
 	_Atomic uint32_t writers;
 
 	struct cache_file *_Atomic file; /* watched, from its first open */
@@ -48,6 +51,12 @@ struct nodes {
 
 int nodes_init(struct nodes *nodes, struct cache *cache, int root_fd);
 void nodes_free(struct nodes *nodes);
+
+/*
+ * The inode number to show. A mount has one device number, so files in a subvolume or another
+ * filesystem inside the backing need numbers of their own, or find and cp take them for others.
+ */
+uint64_t nodes_inode(const struct nodes *nodes, uint64_t device, uint64_t inode);
 
 /* Counts a lookup of what `stat` describes. `parent` is in use by the caller. */
 int nodes_add(struct nodes *nodes, struct node *parent, const char *name,

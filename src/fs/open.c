@@ -6,6 +6,8 @@
 
 #include "fs/credentials.h"
 
+enum { DAY_S = 24 * 60 * 60 };
+
 /* A descriptor for the backing file, and what it is good for. */
 struct opened {
 	int fd, flags;
@@ -98,8 +100,31 @@ void handle_close(struct fs *fs, struct handle *handle)
 	free(handle);
 }
 
-static void describe(const struct fs *fs, struct handle *handle, struct fuse_file_info *info)
+void handle_flushed(struct fs *fs, const struct handle *handle)
 {
+	if (atomic_exchange(&handle->node->told_early, false))
+		fuse_lowlevel_notify_inval_inode(fs->session, (uintptr_t)handle->node, -1, 0);
+}
+
+/* The rule of relatime. */
+static bool is_atime_due(const struct stat *st)
+{
+	int64_t atime_ns = timespec_ns(st->st_atim);
+
+	return atime_ns <= MAX(timespec_ns(st->st_mtim), timespec_ns(st->st_ctim)) ||
+	       st->st_atime <= time(NULL) - DAY_S;
+}
+
+/* Readies a handle for a caller, and fills in the reply. */
+static void describe(fuse_req_t req, struct handle *handle, const struct stat *st,
+		     struct fuse_file_info *info)
+{
+	const struct fs *fs = fs_of(req);
+
+	if (handle->writable && credentials_limited_user(req))
+		cache_write_as(handle->file, credentials_limited_user(req));
+	handle->owes_atime = !fs->options.noatime && !(info->flags & O_NOATIME) &&
+			     (handle->writable || is_atime_due(st));
 	handle->direct = fs->options.direct_io || (info->flags & O_DIRECT && fs->direct_mmap);
 	info->fh = (uintptr_t)handle;
 	info->direct_io = handle->direct;
@@ -162,7 +187,7 @@ static void op_open(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
 		reply_status(req, result);
 		return;
 	}
-	describe(fs, handle, info);
+	describe(req, handle, &opened.stat.st, info);
 	if (fuse_reply_open(req, info))
 		handle_close(fs, handle);
 }
@@ -213,7 +238,7 @@ static void op_create(fuse_req_t req, fuse_ino_t ino, const char *name, mode_t m
 	if ((result = handle_create(fs, node, &opened, &handle))) {
 		reply_status(req, result);
 	} else {
-		describe(fs, handle, info);
+		describe(req, handle, &opened.stat.st, info);
 		if (!fuse_reply_create(req, &entry, info))
 			return;
 		handle_close(fs, handle);
@@ -224,10 +249,11 @@ static void op_create(fuse_req_t req, fuse_ino_t ino, const char *name, mode_t m
 static void op_flush(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
 {
 	struct handle *handle = handle_of(info);
+	int result = handle->writable ? cache_flush_for_close(fs_of(req)->cache, handle->file) : 0;
 
 	(void)ino;
-	reply_status(req,
-		     handle->writable ? cache_flush_for_close(fs_of(req)->cache, handle->file) : 0);
+	handle_flushed(fs_of(req), handle);
+	reply_status(req, result);
 }
 
 static void op_release(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)

@@ -218,6 +218,8 @@ static int apply_one(struct options *options, const char *word, struct error *er
 			    changeable);
 	if (!*word || place_in(without_effect, word, strncmp) >= 0)
 		return 0;
+	if (place_in("atime|noatime", word, strncmp) >= 0)
+		options->noatime = *word == 'n';
 	if (place_in(for_kernel, word, strncmp) >= 0)
 		return pass_to_kernel(options, word, error);
 	for (const struct option_row *row = rows; row < rows + COUNT_OF(rows); row++) {

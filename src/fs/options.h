@@ -18,7 +18,7 @@ struct options {
 	bool is_mounted; /* so that only what can change under load is accepted */
 	uint64_t threads, poll_us, max_read;
 	double attr_timeout_s, entry_timeout_s, negative_timeout_s;
-	bool nowarm, direct_io, sync, foreground, debug;
+	bool nowarm, direct_io, sync, noatime, foreground, debug;
 	char kernel[2048]; /* the options that are for libfuse and the kernel */
 };
 

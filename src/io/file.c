@@ -6,6 +6,8 @@
 #include <limits.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/fsuid.h>
+#include <sys/mman.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -16,6 +18,39 @@ void io_file_init(struct io_file *file)
 		file->direct_fds[i] = -1;
 	}
 	file->direct_refused = false;
+	file->writer = 0;
+}
+
+void io_keep_atime(int fd)
+{
+	fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NOATIME);
+}
+
+/* Mapping a file counts as reading it. utimensat() would change the ctime too. */
+void io_touch_atime(int fd)
+{
+	fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) & ~O_NOATIME);
+
+	void *map = mmap(NULL, 1, PROT_READ, MAP_PRIVATE, fd, 0);
+
+	if (map != MAP_FAILED)
+		munmap(map, 1);
+	io_keep_atime(fd);
+}
+
+bool io_act_as_writer(const struct io_file *file)
+{
+	uid_t writer = file->writer;
+
+	if (writer)
+		setfsuid(writer);
+	return writer;
+}
+
+void io_act_as_self(bool was_acting)
+{
+	if (was_acting)
+		setfsuid(0);
 }
 
 static bool fill_slot(atomic_int *slot, int fd)
@@ -27,6 +62,9 @@ static bool fill_slot(atomic_int *slot, int fd)
 
 bool io_file_adopt(struct io_file *file, int fd, bool readable, bool writable)
 {
+	if (readable && file->fds[0] < 0)
+		io_keep_atime(fd);
+
 	bool reads = readable && fill_slot(&file->fds[0], fd);
 	bool writes = writable && fill_slot(&file->fds[1], fd);
 
@@ -35,6 +73,8 @@ bool io_file_adopt(struct io_file *file, int fd, bool readable, bool writable)
 
 int io_file_renew(struct io_file *file, int fd, bool readable, bool writable)
 {
+	if (readable)
+		io_keep_atime(fd);
 	for (int write = 0; write < 2; write++) {
 		if (!(write ? writable : readable) || file->fds[write] < 0)
 			continue;
@@ -60,6 +100,8 @@ int io_file_direct(struct io_file *file, bool write)
 		struct fd_path path = io_fd_path(file->fds[write]);
 		int fd = open(path.text, (write ? O_WRONLY : O_RDONLY) | O_DIRECT | O_CLOEXEC);
 
+		if (fd >= 0 && !write)
+			io_keep_atime(fd);
 		if (fd < 0)
 			file->direct_refused = true;
 		else if (!fill_slot(&file->direct_fds[write], fd))

@@ -15,11 +15,15 @@ enum { IO_ALIGNMENT = 4096 };
 struct io_file {
 	atomic_int fds[2], direct_fds[2];
 	atomic_bool direct_refused;
+	_Atomic uid_t writer; /* in whose name root writes it; or 0 */
 };
 
 void io_file_init(struct io_file *file);
 
-/* Keeps `fd` for each direction that it serves and the file lacks. False if that is neither. */
+/*
+ * Keeps `fd` for each direction that it serves and the file lacks. False if that is neither.
+ * Reads then leave the access time alone, as after io_keep_atime().
+ */
 bool io_file_adopt(struct io_file *file, int fd, bool readable, bool writable);
 
 /* Points the descriptors in use at what `fd` has open. No transfer may be under way. */
@@ -31,6 +35,17 @@ int io_file_direct(struct io_file *file, bool write);
 /* Moves the descriptors to `taken`, so that they can be closed with no lock held. */
 void io_file_take(struct io_file *file, struct io_file *taken);
 void io_file_close(struct io_file *file);
+
+/* Between these, this thread's writes are held to the limits of the file's writer, if it has one.
+ */
+bool io_act_as_writer(const struct io_file *file);
+void io_act_as_self(bool was_acting);
+
+/* Sets O_NOATIME, if we may. */
+void io_keep_atime(int fd);
+
+/* Does to the access time what a read with no O_NOATIME would, and reads nothing. */
+void io_touch_atime(int fd);
 
 /* Which file it is. Inode numbers are reused; birth times, where there are any, tell. */
 struct io_identity {

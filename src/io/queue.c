@@ -110,8 +110,22 @@ static bool needs_more(struct io_request *request, ssize_t result)
 	return true;
 }
 
+/*
+ * Once a file's page cache has had an error, ext4 sends a direct write through that cache, and
+ * calls it done whatever the disk says. Waiting for nothing in particular brings the error out.
+ */
+static int hidden_error(const struct io_request *request)
+{
+	if (!sync_file_range(request->fd, (off_t)request->offset, (off_t)request->done,
+			     SYNC_FILE_RANGE_WAIT_AFTER))
+		return 0;
+	return errno == EIO || errno == ENOSPC || errno == EDQUOT ? -errno : 0;
+}
+
 static void finish(struct io_queue *queue, struct io_request *request)
 {
+	if (request->write && request->direct && !request->result)
+		request->result = hidden_error(request);
 	/* Keep the backing's page cache from holding a copy; for a write this starts it off. */
 	if (!request->direct && !request->small && request->done >= IO_ALIGNMENT)
 		posix_fadvise(request->fd, (off_t)request->offset, (off_t)request->done,
@@ -122,6 +136,7 @@ static void finish(struct io_queue *queue, struct io_request *request)
 
 static void transfer_now(struct io_queue *queue, struct io_request *request)
 {
+	bool acting = request->write && io_act_as_writer(request->file);
 	ssize_t result;
 
 	do {
@@ -130,12 +145,23 @@ static void transfer_now(struct io_queue *queue, struct io_request *request)
 			request->vector_count - request->first_vector,
 			(off_t)(request->offset + request->done));
 	} while (needs_more(request, result < 0 ? -errno : result));
+	io_act_as_self(acting);
 	finish(queue, request);
+}
+
+static void submit_as_writer(struct io_queue *queue, const struct io_file *file)
+{
+	bool acting = io_act_as_writer(file);
+
+	io_uring_submit(&queue->ring);
+	io_act_as_self(acting);
 }
 
 void io_submit(struct io_queue *queue, struct io_request *request)
 {
 	bool aligned = !request->write || (request->offset | request->needed) % IO_ALIGNMENT == 0;
+	/* A request has the credentials of its submission, so a user's must go by itself. */
+	bool as_writer = request->write && request->file->writer;
 	struct io_uring_sqe *entry = NULL;
 
 	request->result = request->first_vector = 0;
@@ -143,6 +169,8 @@ void io_submit(struct io_queue *queue, struct io_request *request)
 	choose_descriptor(request, aligned && !request->small);
 	if (!request->small) {
 		thread_will_block();
+		if (as_writer && queue->in_ring)
+			io_uring_submit(&queue->ring);
 		entry = has_ring(queue) ? io_uring_get_sqe(&queue->ring) : NULL;
 	}
 	if (!entry) {
@@ -153,6 +181,8 @@ void io_submit(struct io_queue *queue, struct io_request *request)
 		entry, request->fd, request->vectors, request->vector_count, request->offset);
 	io_uring_sqe_set_data(entry, request);
 	queue->in_ring++;
+	if (as_writer)
+		submit_as_writer(queue, request->file);
 }
 
 static void reap_from_ring(struct io_queue *queue)

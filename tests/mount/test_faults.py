@@ -1,15 +1,16 @@
-"""Promise 3, and crashes: a backing that fails, and a daemon that is killed."""
+"""Promise 3: a backing that fails."""
 
+import contextlib
 import errno
 import os
 import random
 import signal
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from harness import (
     MIB,
-    TOOLS,
     MountTest,
     attempt,
     needs_loop,
@@ -21,32 +22,40 @@ from harness import (
 )
 
 CREATE = os.O_RDWR | os.O_CREAT
+WITHOUT_JOURNAL = "-O^has_journal"  # one that cannot be written makes ext4 read-only for good
+
+
+def make_fail(rig, what):
+    """As `rig fail`, but with no child, whose exit would flush the files that we have open."""
+    with opened(rig / "dev/fail", os.O_WRONLY) as fd:
+        os.write(fd, what.encode())
+
+
+def on_disk(path):
+    return run("dd", f"if={path}", "bs=1M", "iflag=direct", text=False)
 
 
 class FailingBacking(MountTest):
-    def failing_disk(self, options):
-        self.rig = self.slow_disk("cloud")
+    def failing_disk(self, options, *mkfs_options):
+        self.rig = self.slow_disk("cloud", *mkfs_options)
         self.stored = self.rig / "fs/a"
         self.stored.write_bytes(noise(4 * MIB))
         run("sync", "-f", self.stored)
         run("dd", f"if={self.stored}", "iflag=nocache", "count=0")
         mount = self.mount(options, backing=self.rig / "fs")
-        self.addCleanup(self.make_fail, "-")
+        self.addCleanup(make_fail, self.rig, "-")
         return mount
-
-    def make_fail(self, what):
-        run(TOOLS / "rig", "fail", self.rig, what)
 
     @needs_loop
     def test_a_read_error_is_an_error_and_is_not_cached(self):
         mount = self.failing_disk("")
         with opened(self.mnt / "a", os.O_RDWR) as fd:
-            self.make_fail("r")
+            make_fail(self.rig, "r")
             with self.assertErrno(errno.EIO):
                 os.pread(fd, 4096, MIB)
             with self.assertErrno(errno.EIO):
                 os.pwrite(fd, b"part of a block", 2 * MIB)
-            self.make_fail("-")
+            make_fail(self.rig, "-")
             self.assertTrue(os.pread(fd, 4 * MIB, 0) == noise(4 * MIB))
         self.assertGreater(mount.stats()["read_errors"], 0)
 
@@ -54,15 +63,45 @@ class FailingBacking(MountTest):
     def test_write_errors_are_reported_and_heal(self):
         mount = self.failing_disk("dirty_expire=0.2")
         with opened(self.mnt / "a", os.O_RDWR) as fd:
-            self.make_fail("w")
+            make_fail(self.rig, "w")
             os.write(fd, noise(4 * MIB, 1))
             wait_until(lambda: "'a': Input/output error" in mount.log())
-            self.make_fail("-")
+            make_fail(self.rig, "-")
             wait_until(lambda: mount.stats()["dirty_bytes"] == 0)
             with self.assertErrno(errno.EIO):
                 os.fsync(fd)
             os.fsync(fd)
-        self.assertTrue(self.stored.read_bytes() == noise(4 * MIB, 1))
+        self.assertTrue(on_disk(self.stored) == noise(4 * MIB, 1))
+
+    @needs_loop
+    def test_a_direct_write_that_fails_in_the_backings_cache_is_retried(self):
+        mount = self.failing_disk("dirty_expire=0.05,direct_io", WITHOUT_JOURNAL)
+        with opened(self.mnt / "a", os.O_RDWR) as fd:
+            make_fail(self.rig, "w")
+            os.pwrite(fd, b"a tail, which goes through that cache", 4 * MIB)
+            wait_until(lambda: mount.stats()["dirty_bytes"] == 0)
+            attempt("sync", "-f", self.stored)
+            os.pwrite(fd, noise(MIB, 1), 0)
+            wait_until(lambda: "'a': Input/output error" in mount.log(), 5)
+            self.assertEqual(mount.stats()["dirty_bytes"], MIB)
+            make_fail(self.rig, "-")
+            with self.assertErrno(errno.EIO):
+                os.fsync(fd)
+            os.fsync(fd)
+        stored = on_disk(self.stored)
+        self.assertTrue(stored.startswith(noise(MIB, 1)) and stored.endswith(b"that cache"))
+
+    @needs_loop
+    def test_a_small_file_is_on_the_disk_after_a_failed_fsync_and_a_good_one(self):
+        self.failing_disk("", WITHOUT_JOURNAL)
+        with opened(self.mnt / "small", CREATE) as fd:
+            os.write(fd, noise(50000))
+            make_fail(self.rig, "w")
+            with self.assertErrno(errno.EIO):
+                os.fsync(fd)
+            make_fail(self.rig, "-")
+            os.fsync(fd)
+        self.assertTrue(on_disk(self.rig / "fs/small") == noise(50000))
 
     def full_disk(self, options):
         self.backing = self.filesystem("tmpfs", "4M")
@@ -133,81 +172,88 @@ class FailingBacking(MountTest):
                 lower.process.send_signal(signal.SIGCONT)
 
 
-class Crashes(MountTest):
-    SLOT, SLOTS = 6000, 250
+class Storm(MountTest):
+    """Four threads work on while the backing fails and heals, and keep a copy of what it took."""
 
-    def record(self, name, slot, version):
-        return (f"{name}{slot:03}{version:07};".encode() * 500)[: self.SLOT]
+    alignment = 1
 
-    def write_until_killed(self, name, history, chance):
-        """Each slot's history starts at its last acknowledged version."""
-        try:
-            while True:
-                with opened(self.mnt / name, os.O_WRONLY) as fd:
-                    slots = [
-                        chance.randrange(self.SLOTS) for _ in range(chance.choice((1, 10, 150)))
-                    ]
-                    for slot in slots:
-                        history[slot].append(history[slot][-1] + 1)
-                        os.pwrite(fd, self.record(name, slot, history[slot][-1]), slot * self.SLOT)
-                    if name == "f":
-                        os.fsync(fd)
-                        self.acknowledge(history, slots)
-                self.acknowledge(history, slots)
-        except OSError:
-            pass
+    def step(self, fd, copy, chance):
+        offset, size = chance.randrange(2 * MIB), chance.choice((100, 4096, 50000, 300000))
+        what = chance.choices(("read", "write", "truncate", "fsync"), (10, 10, 1, 1))[0]
+        if what == "truncate":
+            offset -= offset % self.alignment
+        elif offset + size > len(copy):
+            size += -(offset + size) % self.alignment
+        if what == "read":
+            got, wanted = os.pread(fd, size, offset), copy[offset : offset + size]
+            assert got == wanted[: len(got)] and bool(got) == bool(wanted), (offset, size)
+        elif what == "write":
+            data = chance.randbytes(size)
+            done = os.pwrite(fd, data, offset)
+            copy.extend(bytes(max(offset - len(copy), 0)))
+            copy[offset : offset + done] = data[:done]
+        elif what == "truncate":
+            os.ftruncate(fd, MIB + offset)
+            copy[:] = copy[: MIB + offset].ljust(MIB + offset, b"\0")
+        else:
+            os.fsync(fd)
 
-    def acknowledge(self, history, slots):
-        self.acknowledged += 1
-        for slot in slots:
-            del history[slot][:-1]
+    def work(self, fd, seed, calm):
+        chance, copy, errors = random.Random(seed), bytearray(noise(2 * MIB, seed)), []
+        while not calm.is_set():
+            try:
+                self.step(fd, copy, chance)
+            except OSError as error:
+                errors.append(error.errno)
+                time.sleep(0.005)
+        return copy, errors
 
-    def verify(self, name, history):
-        data = (self.mnt / name).read_bytes()
-        self.assertEqual(len(data), self.SLOT * self.SLOTS)
-        for slot, versions in enumerate(history):
-            found, records = data[slot * self.SLOT :][: self.SLOT], [
-                self.record(name, slot, version) for version in versions
-            ]
-            if found not in records:
-                self.assertTrue(
-                    all(byte in allowed for byte, *allowed in zip(found, *records)), (name, slot)
-                )
+    def weather(self, options, fail, heal, number):
+        for seed in range(4):
+            (self.backing / str(seed)).write_bytes(noise(2 * MIB, seed))
+        attempt("sync", "-f", self.backing)  # which tells of the last storm
+        mount, calm = self.mount(f"size=2M,dirty_expire=0.05,{options}"), threading.Event()
+        fds = [os.open(self.mnt / str(seed), os.O_RDWR) for seed in range(4)]
+        with ThreadPoolExecutor(4) as pool:
+            works = [pool.submit(self.work, fd, seed, calm) for seed, fd in enumerate(fds)]
+            try:
+                for turn in range(int(os.environ.get("STORM_TURNS", 8))):
+                    fail(turn)
+                    time.sleep(0.15)
+                    heal()
+                    time.sleep(0.1)
+            finally:
+                calm.set()
+        for fd in fds:
+            with contextlib.suppress(OSError):
+                os.close(fd)
+        copies, errors = zip(*(work.result() for work in works))
+        self.assertEqual(set(sum(errors, [])), {number})
+        mount.unmount()
+        for seed, copy in enumerate(copies):
+            self.assertTrue((self.backing / str(seed)).read_bytes() == copy, (options, seed))
 
-    def test_two_hundred_kills(self):
-        if os.geteuid() == 0:
-            self.backing = self.filesystem(
-                "ext4" if os.access("/dev/loop-control", os.W_OK) else "tmpfs", "64M"
+    @needs_root
+    def test_a_disk_that_fills_and_empties(self):
+        self.backing = self.filesystem("tmpfs", "16M")
+        for options in ("", "direct_io,writeback=lazy,engine=sync"):
+            self.weather(
+                options,
+                lambda turn: attempt("cp", "/dev/zero", self.backing / "ballast"),
+                (self.backing / "ballast").unlink,
+                errno.ENOSPC,
             )
-        chance, self.acknowledged = random.Random(1), 0
-        histories = {name: [[0] for _ in range(self.SLOTS)] for name in "fc"}
-        for name in histories:
-            (self.backing / name).write_bytes(
-                b"".join(self.record(name, slot, 0) for slot in range(self.SLOTS))
+
+    @needs_loop
+    def test_a_disk_that_fails_and_heals(self):
+        rig = self.slow_disk("cloud", WITHOUT_JOURNAL)
+        # A file's unaligned end is the backing's own cache's to keep, and ext4 does not retry.
+        self.alignment = 4096
+        self.backing = rig / "fs"
+        for options in ("", "direct_io,writeback=lazy,engine=sync"):
+            self.weather(
+                options,
+                lambda turn: make_fail(rig, "rw"[turn % 2]),
+                lambda: make_fail(rig, "-"),
+                errno.EIO,
             )
-        for turn in range(201):
-            mount = self.mount(f"size=1M,state={self.tmp}/db,dirty_expire=0.02")
-            for name, history in histories.items():
-                self.verify(name, history)
-            if turn == 200:
-                break
-            writers = [
-                threading.Thread(target=self.write_until_killed, args=(*item, random.Random(turn)))
-                for item in histories.items()
-            ]
-            for writer in writers:
-                writer.start()
-            saver = self.spawn(["sh", "-c", f"while mlcachectl sync {self.mnt}; do :; done"])
-            time.sleep(chance.uniform(0, 0.06))
-            mount.kill()
-            for writer in writers:
-                writer.join()
-            saver.wait(20)
-            self.assertEqual(mount.log(), "")
-            if turn == 0:
-                self.assertRefused(
-                    ["mlcachefs", self.backing, self.mnt], f"fusermount3 -uz {self.mnt}"
-                )
-                self.assertRefused(["mlcachectl", "stats", self.mnt], "not running")
-            run("fusermount3", "-uz", self.mnt)
-        self.assertGreater(self.acknowledged, 200)

@@ -6,6 +6,7 @@ import fcntl
 import mmap
 import os
 import stat
+import time
 
 from harness import MIB, MountTest, attempt, needs, needs_root, noise, opened, run
 
@@ -86,6 +87,51 @@ class Posix(MountTest):
 
     def test_statfs_is_the_backings(self):
         self.assertEqual(os.statvfs(self.mnt).f_blocks, os.statvfs(self.backing).f_blocks)
+
+    def test_a_caller_who_reads_moves_the_access_time_and_nothing_else_does(self):
+        def read_after(path, flags, call):
+            os.utime(path, (5, 10))
+            with opened(path, flags) as fd:
+                before = os.fstat(fd)
+                call(fd)
+                return os.fstat(fd).st_atime > 5, os.fstat(fd).st_ctime_ns == before.st_ctime_ns
+
+        for size in (5000, MIB):
+            for flags, call in [
+                (os.O_WRONLY, lambda fd: os.pwrite(fd, b"part of a block", 100)),
+                (os.O_RDONLY | os.O_NOATIME, lambda fd: os.read(fd, size)),
+                (os.O_RDONLY | os.O_DIRECT, lambda fd: os.readv(fd, [mmap.mmap(-1, 4096)])),
+                (os.O_RDONLY, lambda fd: None),
+            ]:
+                if flags == os.O_WRONLY:
+                    for name in ("a", "bare"):
+                        (self.backing / name).write_bytes(noise(size))
+                    time.sleep(0.02)
+                self.assertEqual(
+                    read_after(self.a, flags, call),
+                    read_after(self.backing / "bare", flags, call),
+                    (size, flags),
+                )
+
+    def test_the_ctime_is_final_after_a_close(self):
+        with opened(self.a, os.O_WRONLY | os.O_CREAT) as fd:
+            os.write(fd, b"data")
+            os.utime(fd, (5, 10))
+            time.sleep(0.02)
+        self.assertEqual(self.a.stat().st_ctime_ns, (self.backing / "a").stat().st_ctime_ns)
+
+    @needs_root
+    def test_filesystems_inside_the_backing_stay_apart(self):
+        for name in ("a", "a/in", "b"):
+            (self.backing / name).mkdir()
+            run("mount", "-t", "tmpfs", "-o", "size=1M", "tmpfs", self.backing / name)
+            self.addCleanup(attempt, "umount", "-l", self.backing / name)
+            (self.backing / name / "file").write_text(name)
+        numbers = run("find", self.mnt, "-printf", "%i\n").split()
+        self.assertEqual((len(numbers), len(set(numbers))), (7, 7))
+        self.assertEqual(next(os.scandir(self.b)).inode(), (self.b / "file").stat().st_ino)
+        run("cp", self.a / "file", self.b / "file")
+        self.assertEqual(os.statvfs(self.b).f_blocks, os.statvfs(self.backing / "b").f_blocks)
 
     def test_a_long_listing(self):
         names = {f"{'n' * (i % 200)}{i}" for i in range(3000)}

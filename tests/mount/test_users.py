@@ -3,7 +3,7 @@
 import os
 import re
 
-from harness import MIB, MountTest, attempt, needs, needs_root, noise, opened, run
+from harness import MIB, MountTest, attempt, needs, needs_loop, needs_root, noise, opened, run
 
 ANN = {"user": 1001, "group": 1001, "extra_groups": [2000]}
 BOB = {"user": 1002, "group": 1002, "extra_groups": []}
@@ -48,9 +48,14 @@ STEPS = [
     (BOB, "touch only/g"),
     (
         ROOT,
-        "for f in w d t o a k r c m; do echo text >open/$f; chmod 6777 open/$f; done; chmod 2767 open/m",
+        "for f in w p d t o a k r c m; do echo text >open/$f; chmod 6777 open/$f; done; chmod 2767 open/m",
     ),
+    (BOB, "python3 -Ic 'import os; os.chown(\"open/w\", -1, -1)'"),
     (BOB, "echo x >>open/w"),
+    (
+        BOB,
+        'python3 -Ic \'from os import *; copy_file_range(open("acl", 0), open("open/p", 1), 1)\'',
+    ),
     (BOB, "dd if=/dev/zero of=open/d bs=4k count=1 oflag=direct conv=notrunc status=none"),
     (BOB, "truncate -s 1 open/t"),
     (BOB, ": >open/o"),
@@ -141,6 +146,43 @@ class Users(MountTest):
             ),
             (["f"], "secret", 0o600),
         )
+
+    def disk_with_a_reserve(self, options):
+        self.backing = self.filesystem("ext4", "64M", "-b4096", "-m50")
+        self.backing.chmod(0o777)
+        return self.mount(f"allow_other,{options}")
+
+    def free_for_root(self):
+        os.sync()
+        return os.statvfs(self.backing).f_bfree * os.statvfs(self.backing).f_bsize
+
+    @needs_loop
+    def test_roots_reserve_is_roots(self):
+        for engine in ("uring", "sync"):
+            mount = self.disk_with_a_reserve(f"size=4M,engine={engine}")
+            for script in (
+                "dd if=/dev/zero of=a bs=1M count=45",
+                "fallocate -l 45M a",
+                "for i in $(seq 450); do head -c 100K /dev/zero >a$i; done",
+                "head -c 5M /dev/zero >a; for i in $(seq 8); do cp a a$i; done",
+            ):
+                done = attempt("sh", "-ec", script, cwd=self.mnt, **BOB)
+                self.assertIn("No space left", done.stderr, script)
+                self.assertGreater(self.free_for_root(), 30 * MIB, script)
+                # Not even if Bob has filled the cache with what cannot be written.
+                (self.mnt / "roots").write_bytes(noise(10 * MIB))
+                self.assertTrue((self.backing / "roots").read_bytes() == noise(10 * MIB))
+                run("sh", "-c", "rm a* roots; sync -f .", cwd=self.mnt)
+                os.sync()
+            mount.unmount()
+
+    @needs_loop
+    def test_at_the_unmount_data_comes_before_the_reserve(self):
+        mount = self.disk_with_a_reserve("size=64M,writeback=lazy,dirty_expire=100")
+        run("dd", "of=a", "bs=1M", input=noise(30 * MIB), text=False, cwd=self.mnt, **BOB)
+        mount.unmount()
+        self.assertIn("No space left", mount.log())
+        self.assertTrue((self.backing / "a").read_bytes() == noise(30 * MIB))
 
     def test_a_reused_frame_never_shows_its_former_bytes(self):
         self.mount("size=1M,direct_io")
