@@ -111,6 +111,22 @@ static int64_t do_append(int fd, void *context)
 	return done < 0 ? -errno : done;
 }
 
+/* Replies to a write or a copy that came to `done` bytes or -errno, after an fsync if `syncs`. */
+static void finish_write(fuse_req_t req, const struct handle *handle, off_t offset, int64_t done,
+			 bool syncs, bool data_only)
+{
+	int result = done < 0 ? (int)done : 0;
+
+	if (done > 0)
+		note_size(handle->node, offset + done);
+	if (done > 0 && syncs)
+		result = cache_fsync(fs_of(req)->cache, handle->file, data_only);
+	if (result)
+		reply_status(req, result);
+	else
+		fuse_reply_write(req, done);
+}
+
 static void op_write(fuse_req_t req, fuse_ino_t ino, const char *data, size_t size, off_t offset,
 		     struct fuse_file_info *info)
 {
@@ -126,19 +142,10 @@ static void op_write(fuse_req_t req, fuse_ino_t ino, const char *data, size_t si
 		done = cache_bypass(fs->cache, handle->file, 0, UINT64_MAX, do_append, &append);
 	else if (!done)
 		done = cache_write(fs->cache, &transfer.request, data);
-	if (done > 0)
-		note_size(handle->node, offset + done);
 	/* The kernel follows a synchronous write with an fsync, except on its direct path. */
-	if (done > 0 && handle->direct && (info->flags & O_DSYNC || fs->options.sync)) {
-		int result =
-			cache_fsync(fs->cache, handle->file, (info->flags & O_SYNC) == O_DSYNC);
-
-		done = result ? result : done;
-	}
-	if (done < 0)
-		reply_status(req, done);
-	else
-		fuse_reply_write(req, done);
+	finish_write(req, handle, offset, done,
+		     handle->direct && (info->flags & O_DSYNC || fs->options.sync),
+		     (info->flags & O_SYNC) == O_DSYNC);
 	transfer_end(&transfer, true);
 }
 
@@ -231,12 +238,7 @@ static void op_copy_file_range(fuse_req_t req, fuse_ino_t source_ino, off_t sour
 		done = cache_bypass(cache, handle->file, offset, copy.bytes, do_copy, &copy);
 	if (copy.fd >= 0)
 		close(copy.fd);
-	if (done > 0)
-		note_size(handle->node, offset + done);
-	if (done < 0)
-		reply_status(req, done);
-	else
-		fuse_reply_write(req, done);
+	finish_write(req, handle, offset, done, handle->synchronous, false);
 }
 
 void data_install(struct fuse_lowlevel_ops *ops)

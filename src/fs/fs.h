@@ -35,6 +35,7 @@ struct handle {
 	uint64_t epoch;
 	int append_fd; /* for a file that may only be appended to; otherwise -1 */
 	bool writable, direct;
+	bool synchronous;	/* as opened; a write brings its own flags */
 	atomic_bool owes_atime; /* to its first read */
 };
 

@@ -151,15 +151,40 @@ static void subject_end(struct fs *fs, const struct subject *subject)
 		node_return(&fs->nodes, subject->parent);
 }
 
+/*
+ * A descriptor by which to reach what is about to lose its name, or -1. An open regular file has
+ * the cache's, so it needs one only for those who look it up just as it is replaced.
+ */
+static int hold_loser(struct fs *fs, const struct subject *loser, bool replaced)
+{
+	if (!loser->exists || (S_ISLNK(loser->stat.st.st_mode) && !replaced))
+		return -1;
+	if (S_ISREG(loser->stat.st.st_mode) &&
+	    (!replaced || loser->stat.st.st_nlink > 1 ||
+	     (loser->change.file && cache_flush(fs->cache, loser->change.file))))
+		return -1;
+	return openat(loser->fd, loser->name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
+}
+
+static void settle_loser(struct fs *fs, const struct subject *loser, int fd, int result)
+{
+	if (fd >= 0 && result)
+		close(fd);
+	else if (fd >= 0)
+		nodes_keep_reachable(&fs->nodes, &loser->stat, fd);
+}
+
 static void remove_name(fuse_req_t req, fuse_ino_t parent, const char *name, int flags)
 {
 	struct fs *fs = fs_of(req);
 	struct subject subject = subject_begin(req, parent, name);
+	int held = hold_loser(fs, &subject, false);
 
 	pthread_rwlock_rdlock(&fs->nodes.names_lock);
 
 	int result = subject.fd < 0 ? subject.fd : CHECKED(unlinkat(subject.fd, name, flags));
 
+	settle_loser(fs, &subject, held, result);
 	if (!result)
 		subject_move(fs, &subject, NULL);
 	pthread_rwlock_unlock(&fs->nodes.names_lock);
@@ -177,15 +202,6 @@ static void op_rmdir(fuse_req_t req, fuse_ino_t parent, const char *name)
 	remove_name(req, parent, name, AT_REMOVEDIR);
 }
 
-/* A descriptor for a file that is about to lose its last name to another, with its data; or -1. */
-static int hold_replaced(struct fs *fs, const struct subject *old)
-{
-	if (!old->exists || S_ISDIR(old->stat.st.st_mode) || old->stat.st.st_nlink > 1 ||
-	    (old->change.file && cache_flush(fs->cache, old->change.file)))
-		return -1;
-	return openat(old->fd, old->name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
-}
-
 static void op_rename(fuse_req_t req, fuse_ino_t parent, const char *name, fuse_ino_t new_parent,
 		      const char *new_name, unsigned flags)
 {
@@ -199,14 +215,11 @@ static void op_rename(fuse_req_t req, fuse_ino_t parent, const char *name, fuse_
 	if (!result && to.exists && from.change.file)
 		result = cache_flush(fs->cache, from.change.file);
 
-	int old_fd = !result && !flags ? hold_replaced(fs, &to) : -1;
+	int held = !result && !flags ? hold_loser(fs, &to, true) : -1;
 
 	pthread_rwlock_rdlock(&fs->nodes.names_lock);
 	result = result ? result : CHECKED(renameat2(from.fd, name, to.fd, new_name, flags));
-	if (old_fd >= 0 && result)
-		close(old_fd);
-	else if (old_fd >= 0)
-		nodes_keep_reachable(&fs->nodes, &to.stat, old_fd);
+	settle_loser(fs, &to, held, result);
 	if (!result) {
 		subject_move(fs, &to, flags & RENAME_EXCHANGE ? &from : NULL);
 		subject_move(fs, &from, &to);

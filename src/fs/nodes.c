@@ -289,7 +289,7 @@ void nodes_keep_reachable(struct nodes *nodes, const struct io_stat *stat, int f
 	pthread_mutex_lock(&nodes->lock);
 
 	struct node *node = find(nodes, stat);
-	bool taken = node && node->last_fd < 0;
+	bool taken = node && node->last_fd < 0 && !(node->aliases && node->aliases->next);
 
 	if (taken)
 		node->last_fd = fd;

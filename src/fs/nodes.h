@@ -68,8 +68,8 @@ void nodes_rename(struct nodes *nodes, const struct io_stat *stat, struct node *
 		  const char *name, struct node *new_parent, const char *new_name);
 
 /*
- * A path whose file is replaced by rename must always open, even for someone who had just looked
- * up the old file. So its node takes `fd`, an O_PATH descriptor, until the kernel forgets it.
+ * For a node that is losing a name: if that is its last, it takes `fd`, an O_PATH descriptor, until
+ * the kernel forgets it. Someone may have it open, or may just have looked it up.
  */
 void nodes_keep_reachable(struct nodes *nodes, const struct io_stat *stat, int fd);
 

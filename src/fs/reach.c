@@ -219,6 +219,8 @@ static int reach(struct nodes *nodes, struct node *node, int flags, bool by_name
 	if (result >= 0) {
 		result = try_name(nodes, node, result, "", flags, stat);
 		node_return(nodes, node);
+	} else if (node->last_fd >= 0) {
+		result = try_name(nodes, node, node->last_fd, "", flags, stat);
 	}
 	return result;
 }

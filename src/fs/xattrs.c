@@ -75,6 +75,13 @@ static int limit_setgid(fuse_req_t req, const char *path)
 	return CHECKED(chmod(path, st.st_mode & ~(S_IFMT | S_ISGID)));
 }
 
+/* The kernel leaves these, such as NFSv4's ACL, to the filesystem, which takes the daemon for root.
+ */
+static bool is_for_the_owner(const char *name)
+{
+	return starts_with(name, "system.") && !starts_with(name, "system.posix_acl_");
+}
+
 /* Sets an attribute, or removes it if `value` is NULL. */
 static void op_setxattr(fuse_req_t req, fuse_ino_t ino, const char *name, const char *value,
 			size_t size, int flags)
@@ -83,7 +90,10 @@ static void op_setxattr(fuse_req_t req, fuse_ino_t ino, const char *name, const 
 	struct io_stat stat;
 	int fd = node_open(&fs->nodes, node_of(req, ino), O_PATH, false, &stat),
 	    result = MIN(fd, 0);
+	uid_t user = credentials_limited_user(req);
 
+	if (!result && user && user != stat.st.st_uid && is_for_the_owner(name))
+		result = -EPERM;
 	if (!result) {
 		struct cache_change change = cache_change_begin(fs->cache, fd, "", &stat.identity);
 		struct fd_path path = io_fd_path(fd);
@@ -97,8 +107,9 @@ static void op_setxattr(fuse_req_t req, fuse_ino_t ino, const char *name, const 
 		if (!result && value && !strcmp(name, "system.posix_acl_access"))
 			result = limit_setgid(req, path.text);
 		cache_change_end(fs->cache, change, NULL);
-		close(fd);
 	}
+	if (fd >= 0)
+		close(fd);
 	reply_status(req, result);
 }
 

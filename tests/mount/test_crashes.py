@@ -94,14 +94,14 @@ class Crashes(MountTest):
 class PowerCuts(MountTest):
     SHUTDOWN, WITHOUT_FLUSHING = 0x8004587D, struct.pack("I", 2)
 
-    def survives(self, name, data, flags, call):
+    def survives(self, name, data, flags, write, sync):
         """The backing drops all that it has not sent to its disk, journal included."""
         mount = self.mount("writeback=lazy")
         fd = os.open(self.mnt / name, os.O_WRONLY | os.O_CREAT | flags)
         with opened(self.mnt) as directory:
             os.fsync(directory)
-        os.write(fd, data)
-        call(fd)
+        write(fd, data)
+        sync(fd)
         with opened(self.backing) as directory:
             fcntl.ioctl(directory, self.SHUTDOWN, self.WITHOUT_FLUSHING)
         mount.kill()
@@ -112,14 +112,25 @@ class PowerCuts(MountTest):
         run("mount", "-o", "loop", f"{self.backing}.img", self.backing)
         return (self.backing / name).read_bytes() == data
 
+    def copy(self, fd, data):
+        (self.mnt / "source").write_bytes(data)
+        with opened(self.mnt / "source") as source:
+            os.copy_file_range(source, fd, len(data))
+
     def cut(self, kind):
         self.backing = self.filesystem(kind)
         ways = {
-            "fsync": (0, os.fsync),
-            "fdatasync": (0, os.fdatasync),
-            "O_SYNC": (os.O_SYNC, bool),
-            "O_DSYNC": (os.O_DSYNC | os.O_DIRECT, bool),
-            "no sync": (0, bool),
+            "fsync": (0, os.write, os.fsync),
+            "fdatasync": (0, os.write, os.fdatasync),
+            "O_SYNC": (os.O_SYNC, os.write, bool),
+            "O_DSYNC": (os.O_DSYNC | os.O_DIRECT, os.write, bool),
+            "RWF_SYNC": (
+                os.O_DIRECT,
+                lambda fd, data: os.pwritev(fd, [data], 0, os.RWF_SYNC),
+                bool,
+            ),
+            "copy": (os.O_SYNC, self.copy, bool),
+            "no sync": (0, self.copy, bool),
         }
         for size in (5000, 3000000):
             for way, how in ways.items():

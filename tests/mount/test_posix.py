@@ -159,6 +159,17 @@ class Posix(MountTest):
             with open(f"/proc/self/fd/{fd}", "rb") as again:
                 self.assertTrue(again.read() == noise(40 * MIB))
 
+    def test_a_fifo_and_a_directory_removed_while_open(self):
+        for make, remove in [(os.mkfifo, os.unlink), (os.mkdir, os.rmdir)]:
+            make(self.a)
+            with opened(self.a, os.O_NONBLOCK) as fd:
+                remove(self.a)
+                for number in range(1100):  # more than the daemon keeps open
+                    os.makedirs(self.b / str(number), exist_ok=True)
+                    os.listdir(self.b / str(number))
+                os.fchmod(fd, 0o701)
+                self.assertEqual((os.fstat(fd).st_mode & 0o777, os.fstat(fd).st_nlink), (0o701, 0))
+
     def test_a_shared_map_sees_writes_and_is_seen(self):
         with opened(self.a, os.O_RDWR | os.O_CREAT) as fd:
             os.ftruncate(fd, 8192)

@@ -112,6 +112,16 @@ class Users(MountTest):
         (self.backing / "a").chmod(0o600)
         self.assertIn("Permission denied", attempt("cat", self.mnt / "a", **BOB).stderr)
 
+    @needs("setfattr")
+    def test_only_the_owner_may_ask_the_backing_to_change_its_own_kind_of_acl(self):
+        self.mount("allow_other")
+        (self.mnt / "a").touch()
+        os.chown(self.mnt / "a", 1001, 1001)
+        for how in ("-n", "-x"):
+            command = ["setfattr", how, "system.nfs4_acl", self.mnt / "a"]
+            self.assertIn("not permitted", attempt(*command, **BOB).stderr)
+            self.assertIn("not supported", attempt(*command, **ANN).stderr)
+
     def test_a_swapped_in_symlink_leads_nowhere(self):
         self.mount("allow_other,attr_timeout=100,entry_timeout=100")
         outside = self.directory("outside")
