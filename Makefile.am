@@ -154,6 +154,7 @@ EXTRA_DIST = \
 	tests/mount/test_conformance.py tests/mount/test_control.py tests/mount/test_crashes.py \
 	tests/mount/test_daemon.py tests/mount/test_exerciser.py tests/mount/test_faults.py \
 	tests/mount/test_install.py tests/mount/test_posix.py tests/mount/test_programs.py \
-	tests/mount/test_scale.py tests/mount/test_simulator_agrees.py tests/mount/test_state.py \
-	tests/mount/test_traps.py tests/mount/test_users.py tests/mount/test_writeback.py \
+	tests/mount/test_races.py tests/mount/test_scale.py tests/mount/test_simulator_agrees.py \
+	tests/mount/test_state.py tests/mount/test_traps.py tests/mount/test_users.py \
+	tests/mount/test_writeback.py \
 	tests/tools/capped tests/tools/rig tests/tools/slowdisk.c

@@ -61,16 +61,14 @@ static size_t add_entry(fuse_req_t req, struct node *directory, const struct lis
 	ino_t inode = nodes_inode(&fs_of(req)->nodes, directory->identity.device, found->d_ino);
 	struct fuse_entry_param entry = { .attr = { .st_ino = inode,
 						    .st_mode = DTTOIF(found->d_type) } };
-	struct io_stat stat;
 
 	if (!plus)
 		return fuse_add_direntry(req, buffer, room, found->d_name, &entry.attr,
 					 found->d_off);
 	/* With no node, the kernel takes the name alone. */
 	if (fuse_add_direntry_plus(req, NULL, 0, found->d_name, &entry, 0) <= room &&
-	    !is_dot_or_dotdot(found->d_name) &&
-	    !cache_stat(fs_of(req)->cache, dirfd(listing->stream), found->d_name, &stat))
-		entry_for(fs_of(req), directory, found->d_name, &stat, &entry);
+	    !is_dot_or_dotdot(found->d_name))
+		entry_look_up(fs_of(req), directory, dirfd(listing->stream), found->d_name, &entry);
 	return fuse_add_direntry_plus(req, buffer, room, found->d_name, &entry, found->d_off);
 }
 

@@ -77,9 +77,11 @@ void directories_install(struct fuse_lowlevel_ops *ops);
 void open_install(struct fuse_lowlevel_ops *ops);
 void data_install(struct fuse_lowlevel_ops *ops);
 
-/* names.c: counts a lookup and fills in the reply to it. */
+/* names.c: each counts a lookup and fills in the reply to it. See nodes_add(). */
 int entry_for(struct fs *fs, struct node *parent, const char *name, const struct io_stat *stat,
-	      struct fuse_entry_param *entry);
+	      uint64_t asked_at, struct fuse_entry_param *entry);
+int entry_look_up(struct fs *fs, struct node *parent, int fd, const char *name,
+		  struct fuse_entry_param *entry);
 
 /* open.c: a handle for the daemon's own use, and the end of any handle. */
 int handle_open(struct fs *fs, struct node *node, int flags, struct handle **handle);

@@ -6,10 +6,10 @@
 #include "fs/credentials.h"
 
 int entry_for(struct fs *fs, struct node *parent, const char *name, const struct io_stat *stat,
-	      struct fuse_entry_param *entry)
+	      uint64_t asked_at, struct fuse_entry_param *entry)
 {
 	struct node *node = NULL;
-	int result = nodes_add(&fs->nodes, parent, name, stat, &node);
+	int result = nodes_add(&fs->nodes, parent, name, stat, asked_at, &node);
 
 	*entry = (struct fuse_entry_param){ .ino = (uintptr_t)node,
 					    .attr = stat->st,
@@ -19,16 +19,24 @@ int entry_for(struct fs *fs, struct node *parent, const char *name, const struct
 	return result;
 }
 
+int entry_look_up(struct fs *fs, struct node *parent, int fd, const char *name,
+		  struct fuse_entry_param *entry)
+{
+	uint64_t asked_at = fs->nodes.clock;
+	struct io_stat stat;
+	int result = cache_stat(fs->cache, fd, name, &stat);
+
+	return result ? result : entry_for(fs, parent, name, &stat, asked_at, entry);
+}
+
 /* Replies with what `name` now is, unless `result` is a failure, and returns a borrowed `fd`. */
 static void finish_entry(fuse_req_t req, struct node *parent, int fd, const char *name, int result,
 			 double absence_timeout_s)
 {
 	struct fs *fs = fs_of(req);
 	struct fuse_entry_param entry = { .entry_timeout = absence_timeout_s };
-	struct io_stat stat;
 
-	result = result ? result : cache_stat(fs->cache, fd, name, &stat);
-	result = result ? result : entry_for(fs, parent, name, &stat, &entry);
+	result = result ? result : entry_look_up(fs, parent, fd, name, &entry);
 	if (fd >= 0)
 		node_return(&fs->nodes, parent);
 	if (result && (result != -ENOENT || absence_timeout_s <= 0))

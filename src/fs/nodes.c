@@ -176,6 +176,7 @@ static int add_alias(struct nodes *nodes, struct node *node, struct node *parent
 		memcpy(alias->name, name, strlen(name) + 1);
 		alias->parent = parent;
 		parent->references++;
+		node->named_at = ++nodes->clock;
 	}
 	alias->next = node->aliases;
 	node->aliases = alias;
@@ -204,8 +205,9 @@ static struct node *create(struct nodes *nodes, const struct io_stat *stat)
 }
 
 int nodes_add(struct nodes *nodes, struct node *parent, const char *name,
-	      const struct io_stat *stat, struct node **added)
+	      const struct io_stat *stat, uint64_t asked_at, struct node **added)
 {
+	bool only = has_one_name(&stat->st);
 	int result = -ENOMEM;
 
 	pthread_mutex_lock(&nodes->lock);
@@ -215,7 +217,9 @@ int nodes_add(struct nodes *nodes, struct node *parent, const char *name,
 	if (node || (node = create(nodes, stat))) {
 		node->references++;
 		node_tell(node, &stat->st);
-		result = add_alias(nodes, node, parent, name, has_one_name(&stat->st));
+		result = only && node->named_at > asked_at
+				 ? 0
+				 : add_alias(nodes, node, parent, name, only);
 		if (result)
 			node_put_locked(nodes, node, 1);
 		else
@@ -296,6 +300,16 @@ void nodes_keep_reachable(struct nodes *nodes, const struct io_stat *stat, int f
 	pthread_mutex_unlock(&nodes->lock);
 	if (!taken)
 		close(fd);
+}
+
+bool node_is_deleted(struct nodes *nodes, const struct node *node)
+{
+	pthread_mutex_lock(&nodes->lock);
+
+	bool deleted = node->last && node->last_fd < 0;
+
+	pthread_mutex_unlock(&nodes->lock);
+	return deleted;
 }
 
 void nodes_refresh_paths(struct nodes *nodes)

@@ -16,6 +16,7 @@ struct node {
 	struct io_identity identity;
 	uint64_t references; /* the kernel's lookups, and the names of its children */
 	struct alias *aliases;
+	uint64_t named_at; /* the table's clock when it last got a new name */
 	struct stat *last; /* its attributes, once its last name was removed */
 
 	atomic_int last_fd; /* see nodes_keep_reachable(); or -1 */
@@ -43,6 +44,7 @@ struct nodes {
 	struct cache *cache;
 	struct node root;
 	struct table table;
+	_Atomic uint64_t clock; /* ticks with each new name */
 	size_t peak_count;
 	TAILQ_HEAD(, node) idle;
 	uint32_t idle_count, idle_limit;
@@ -58,9 +60,12 @@ void nodes_free(struct nodes *nodes);
  */
 uint64_t nodes_inode(const struct nodes *nodes, uint64_t device, uint64_t inode);
 
-/* Counts a lookup of what `stat` describes. `parent` is in use by the caller. */
+/*
+ * Counts a lookup of what `stat` describes. `parent` is in use by the caller. The kernel lets a
+ * lookup overlap a rename, so `asked_at` is the clock from before the stat, and a newer name stays.
+ */
 int nodes_add(struct nodes *nodes, struct node *parent, const char *name,
-	      const struct io_stat *stat, struct node **node);
+	      const struct io_stat *stat, uint64_t asked_at, struct node **node);
 void nodes_forget(struct nodes *nodes, struct node *node, uint64_t count);
 
 /* A name has moved, or is gone if `new_parent` is NULL. `stat` is from before. */
@@ -72,6 +77,9 @@ void nodes_rename(struct nodes *nodes, const struct io_stat *stat, struct node *
  * the kernel forgets it. Someone may have it open, or may just have looked it up.
  */
 void nodes_keep_reachable(struct nodes *nodes, const struct io_stat *stat, int fd);
+
+/* Its last name was removed through the mount, and only an open that came first still has it. */
+bool node_is_deleted(struct nodes *nodes, const struct node *node);
 
 /* Gives the cache the new paths of the files in directories that have been renamed. */
 void nodes_refresh_paths(struct nodes *nodes);

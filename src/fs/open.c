@@ -44,6 +44,18 @@ static struct opened open_node(struct fs *fs, struct node *node, int flags, bool
 	return opened;
 }
 
+/* An unlink since the backing file was opened may have thrown away its unwritten data. */
+static int open_in_cache(struct fs *fs, struct node *node, struct cache_opening *opening,
+			 struct cache_file **file)
+{
+	int result = cache_open(fs->cache, opening, file);
+
+	if (result || *file == node->file || !node_is_deleted(&fs->nodes, node))
+		return result;
+	cache_close(fs->cache, *file);
+	return -ENOENT;
+}
+
 /* Takes the descriptor, and brings opened->stat up to date with unwritten data. */
 static int handle_create(struct fs *fs, struct node *node, struct opened *opened,
 			 struct handle **created)
@@ -64,7 +76,7 @@ static int handle_create(struct fs *fs, struct node *node, struct opened *opened
 
 	if (result)
 		close(opened->fd);
-	if (result || (result = cache_open(fs->cache, &opening, &handle->file))) {
+	if (result || (result = open_in_cache(fs, node, &opening, &handle->file))) {
 		if (append_fd >= 0)
 			close(append_fd);
 		free(handle);
@@ -182,6 +194,9 @@ static void op_open(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
 			result = -ESTALE;
 		}
 	}
+	/* The caller may have asked for O_CREAT, which the kernel does not pass on. */
+	if (result == -ENOENT && !retry)
+		result = -ESTALE;
 	if (result == -ESTALE && !retry)
 		*bounce_slot(req) = bounce_mark(req);
 	if (result) {
@@ -225,7 +240,8 @@ static void op_create(fuse_req_t req, fuse_ino_t ino, const char *name, mode_t m
 	struct fuse_entry_param entry;
 	struct handle *handle;
 	int result = opened.fd < 0 ? opened.fd
-				   : entry_for(fs, node_of(req, ino), name, &opened.stat, &entry);
+				   : entry_for(fs, node_of(req, ino), name, &opened.stat,
+					       fs->nodes.clock, &entry);
 
 	if (result) {
 		if (opened.fd >= 0)

@@ -205,7 +205,8 @@ static int reach_file(struct nodes *nodes, struct node *node, int flags, bool by
 		result = try_name(nodes, node, fd, "", flags, stat);
 		close(fd);
 	}
-	return stale_if_absent(result);
+	result = stale_if_absent(result);
+	return result == -ESTALE && node_is_deleted(nodes, node) ? -ENOENT : result;
 }
 
 static int reach(struct nodes *nodes, struct node *node, int flags, bool by_name,
@@ -234,7 +235,7 @@ int node_stat(struct nodes *nodes, struct node *node, struct io_stat *stat)
 {
 	int result = reach(nodes, node, STAT_ONLY, false, stat);
 
-	if (result != -ESTALE)
+	if (result != -ESTALE && result != -ENOENT)
 		return result;
 	pthread_mutex_lock(&nodes->lock);
 	if (node->last) {

@@ -1,0 +1,146 @@
+"""
+Threads fight over the same few files and directories. No order is right, but no call may fail as
+it never would on the backing, and no byte may come from another file or another place.
+"""
+
+import contextlib
+import errno
+import os
+import random
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from harness import MountTest, needs, opened, run
+
+SECONDS = float(os.environ.get("RACE_SECONDS", 2))
+FILE_BYTES, PERIOD = 600000, 251
+PATTERN = bytes(range(1, PERIOD + 1)) * (FILE_BYTES // PERIOD + 2)
+LOST_THE_RACE = {errno.ENOENT, errno.EEXIST, errno.ENOTEMPTY}
+
+
+def pattern(fd, offset, size):
+    """All that is ever written at that place in that file."""
+    start = (os.fstat(fd).st_ino + offset) % PERIOD
+    return PATTERN[start : start + size]
+
+
+def check(fd, offset, size):
+    got = os.pread(fd, size, offset)
+    wanted = pattern(fd, offset, len(got))
+    mask = int.from_bytes(got.translate(b"\0" + b"\xff" * 255), "big")
+    assert int.from_bytes(got, "big") == int.from_bytes(wanted, "big") & mask, (offset, size)
+
+
+def use_file(path, chance):
+    flags = os.O_RDWR | chance.choice((0, os.O_CREAT)) | chance.choice((0, os.O_DIRECT))
+    with opened(path, flags) as fd:
+        for _ in range(chance.randrange(8)):
+            offset, size = chance.randrange(FILE_BYTES), chance.choice((100, 9000, 200000))
+            chance.choice(
+                4 * [lambda: check(fd, offset, size)]
+                + 4 * [lambda: os.pwrite(fd, pattern(fd, offset, size), offset)]
+                + [
+                    lambda: os.ftruncate(fd, offset),
+                    lambda: os.posix_fallocate(fd, offset, size),
+                    lambda: os.fchmod(fd, 0o600),
+                    lambda: os.utime(fd),
+                    lambda: os.fdatasync(fd),
+                ]
+            )()
+
+
+def fight(top, seed):
+    chance, deadline, steps = random.Random(seed), time.monotonic() + SECONDS, 0
+    while time.monotonic() < deadline:
+        a, b = (top / chance.choice("xyz") / chance.choice("ab") for _ in range(2))
+        try:
+            chance.choice(
+                8 * [lambda: use_file(a, chance)]
+                + [
+                    lambda: a.rename(b),
+                    lambda: os.link(a, b),
+                    a.unlink,
+                    a.stat,
+                    lambda: a.chmod(0o644),
+                    lambda: [entry.stat() for entry in os.scandir(a.parent)],
+                    a.parent.mkdir,
+                    a.parent.rmdir,
+                    lambda: a.parent.rename(b.parent),
+                ]
+            )()
+            steps += 1
+        except OSError as error:
+            if error.errno not in LOST_THE_RACE:
+                raise
+    return steps
+
+
+def repeat_together(*steps):
+    def repeat(step):
+        deadline = time.monotonic() + SECONDS
+        while time.monotonic() < deadline:
+            step()
+
+    with ThreadPoolExecutor(len(steps)) as pool:
+        list(pool.map(repeat, steps))
+
+
+class Races(MountTest):
+    seconds = 240 + SECONDS
+
+    def race(self, options):
+        mount = self.mount(f"size=1M,dirty_expire=0.05,{options}")
+        with ThreadPoolExecutor(8) as pool:
+            steps = sum(pool.map(fight, [self.mnt] * 8, range(8)))
+        self.assertGreater(steps, 50)
+        run("mlcachectl", "sync", self.mnt)
+        run("diff", "-r", self.mnt, self.backing)
+        mount.unmount()
+        self.assertEqual(mount.log(), "")
+
+    def test_with_the_defaults(self):
+        self.race("")
+
+    def test_lazily_with_nothing_kept_in_the_kernel(self):
+        self.race("writeback=lazy,direct_io,attr_timeout=0,entry_timeout=0")
+
+    def mount_with_wide_gaps(self, options):
+        """The daemon pauses after a stat of the backing, which may be out of date by then."""
+        delay = ["-e", "trace=statx", "-e", "inject=statx:delay_exit=5000:when=7+7"]
+        self.mount(options, prefix=["strace", "-f", "--seccomp-bpf", "-o", "/dev/null", *delay])
+
+    @needs("strace")
+    def test_a_file_opened_as_it_is_unlinked_is_whole(self):
+        self.mount_with_wide_gaps("writeback=lazy,direct_io,poll=0")
+        draft, name, seen = self.mnt / "draft", self.mnt / "name", set()
+
+        def publish_and_remove():
+            draft.write_bytes(b"whole")
+            draft.rename(name)
+            time.sleep(0.001)
+            name.unlink()
+
+        def read():
+            with contextlib.suppress(FileNotFoundError), opened(name) as fd:
+                os.fchmod(fd, 0o644)
+                seen.add(os.read(fd, 100))
+
+        repeat_together(publish_and_remove, read)
+        self.assertEqual(seen, {b"whole"})
+
+    @needs("strace")
+    def test_a_lookup_does_not_bring_back_the_name_from_before_a_rename(self):
+        self.mount_with_wide_gaps("attr_timeout=0,entry_timeout=0,poll=0")
+        names = [self.mnt / "a", self.mnt / "b"]
+        os.mkfifo(names[0])
+
+        def rename():
+            names[0].rename(names[1])
+            names.reverse()
+            self.assertEqual(os.fstat(fd).st_nlink, 1)
+
+        def look():
+            os.path.exists(names[0])
+
+        with opened(names[0], os.O_RDWR) as fd:
+            repeat_together(rename, look, look, look)
