@@ -133,11 +133,16 @@ class Exerciser(MountTest):
 
         def test_soak(self):
             policies, modes = mountable_policies(), ("close", "lazy", "through")
+            backings = [self.backing]
+            if os.access("/dev/loop-control", os.W_OK):
+                kinds = [kind for kind in ("ext4", "xfs", "btrfs") if shutil.which(f"mkfs.{kind}")]
+                backings += [self.filesystem(kind, "1G") for kind in [*kinds, "tmpfs"]]
             for turn in range(50):
                 options = f"writeback={modes[turn % 3]},engine={('uring', 'sync')[turn % 2]}"
-                options += ",poll=0" if turn % 10 else ""
+                options += ",poll=0" if turn % 7 else ""
                 self.exercise(
                     f"{self.policy_options(policies[turn % len(policies)])},{options}",
+                    backings[turn // 2 % len(backings)],
                     operations=SOAK // 50,
                     seed=1000,
                 )

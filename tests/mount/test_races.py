@@ -62,7 +62,7 @@ def fight(top, seed):
                     a.unlink,
                     a.stat,
                     lambda: a.chmod(0o644),
-                    lambda: [entry.stat() for entry in os.scandir(a.parent)],
+                    lambda: [path.stat() for path in a.parent.iterdir()],
                     a.parent.mkdir,
                     a.parent.rmdir,
                     lambda: a.parent.rename(b.parent),
