@@ -91,8 +91,7 @@ int cache_fsync(struct cache *cache, struct cache_file *file, bool data_only)
 
 	int synced = (data_only ? fdatasync(fd) : fsync(fd)) ? -errno : 0;
 
-	/* Written again, a page whose write failed can stay a hole on ext4's disk. A new one does
-	 * not. */
+	/* On ext4, a page whose write failed can stay a hole if rewritten. A new page cannot. */
 	if (synced)
 		posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
 	cache_lock(cache);

@@ -75,8 +75,7 @@ static int limit_setgid(fuse_req_t req, const char *path)
 	return CHECKED(chmod(path, st.st_mode & ~(S_IFMT | S_ISGID)));
 }
 
-/* The kernel leaves these, such as NFSv4's ACL, to the filesystem, which takes the daemon for root.
- */
+/* The kernel leaves these, such as NFSv4's ACL, to the backing, which sees only root. */
 static bool is_for_the_owner(const char *name)
 {
 	return starts_with(name, "system.") && !starts_with(name, "system.posix_acl_");

@@ -36,8 +36,7 @@ int io_file_direct(struct io_file *file, bool write);
 void io_file_take(struct io_file *file, struct io_file *taken);
 void io_file_close(struct io_file *file);
 
-/* Between these, this thread's writes are held to the limits of the file's writer, if it has one.
- */
+/* Between these, this thread's writes are held to the limits of the file's writer, if any. */
 bool io_act_as_writer(const struct io_file *file);
 void io_act_as_self(bool was_acting);
 
