@@ -150,7 +150,7 @@ EXTRA_DIST = \
 	tests/fixtures/state-v1.db \
 	tests/fuzz/fuzz_control.c tests/fuzz/fuzz_model.c tests/fuzz/fuzz_options.c \
 	tests/fuzz/fuzz_trace.c tests/fuzz/run \
-	tests/harness.py tests/run.py \
+	tests/harness.py tests/run.py tests/tsan.supp \
 	tests/mount/test_conformance.py tests/mount/test_control.py tests/mount/test_crashes.py \
 	tests/mount/test_daemon.py tests/mount/test_exerciser.py tests/mount/test_faults.py \
 	tests/mount/test_install.py tests/mount/test_posix.py tests/mount/test_programs.py \

@@ -21,6 +21,7 @@ TOOLS = SOURCE / "tests/tools"
 KIB, MIB = 1 << 10, 1 << 20
 NOBODY = 65534
 os.environ["PATH"] = f"{BUILD}:{os.environ['PATH']}:/usr/sbin:/sbin"
+os.environ.setdefault("TSAN_OPTIONS", f'suppressions="{SOURCE}/tests/tsan.supp"')
 
 needs_root = unittest.skipUnless(os.geteuid() == 0, "needs root")
 needs_loop = unittest.skipUnless(os.access("/dev/loop-control", os.W_OK), "needs loop devices")
