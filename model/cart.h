@@ -1,5 +1,4 @@
-/* A decision tree for two classes, split by Gini impurity. It is stored as floats, like any model.
- */
+/* A decision tree for two classes, split by Gini impurity. Stored as floats, like any model. */
 #pragma once
 
 #include "util/base.h"
@@ -19,8 +18,7 @@ struct cart_example {
 	bool label;
 };
 
-/* Splits until every leaf is pure or the nodes run out. Reorders the examples. False if no memory.
- */
+/* Splits until leaves are pure or the nodes run out. Reorders the examples. False if no memory. */
 bool cart_grow(struct cart_node *nodes, struct cart_example *examples, size_t count);
 float cart_predict(const struct cart_node *nodes, const float *inputs);
 

@@ -30,8 +30,7 @@ void lstm_randomise(const struct lstm *lstm, float *weights, uint64_t *random)
 		biases[lstm->units + unit] = 1; /* it starts out remembering */
 }
 
-/* Lambert's continued fraction, to within 1e-4 where it is cut off. Unlike tanhf() it vectorises.
- */
+/* Lambert's continued fraction, within 1e-4 where it is cut off. Unlike tanhf() it vectorises. */
 static inline float squash(float x)
 {
 	x = x > 4.9f ? 4.9f : x;

@@ -52,8 +52,7 @@ static inline size_t row_start(const struct survival_example *example, int featu
 		       : SLIDING + (size_t)example->rows[feature] * SURVIVAL_BUCKETS;
 }
 
-/* Before anything is learned, an event is as likely at any time: a bucket's odds follow its length.
- */
+/* Before any learning, an event is as likely at any time: a bucket's odds follow its length. */
 static const float prior[SURVIVAL_BUCKETS] = { -4.94f, -4.46f, -3.98f, -3.5f,  -3.02f, -2.54f,
 					       -2.06f, -1.58f, -1.1f,  -0.62f, -0.14f, 0.34f,
 					       0.82f,  1.3f,   1.78f,  2.26f };

@@ -1,5 +1,4 @@
-/* The paper's MLP2. It does not say where the 1,000 units go; here they are the last hidden layer.
- */
+/* MLP2. The paper does not say where the 1,000 units go; here they are the last hidden layer. */
 #include "policies/parts/neural.h"
 
 static void mlp2_init(struct policy *policy)

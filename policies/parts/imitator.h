@@ -15,8 +15,7 @@ struct lineup {
 	/* Block number within the lineup's range, recency, frequency. Zero beyond `count`. */
 	float inputs[LINEUP_BLOCKS][LINEUP_INPUTS];
 
-	/* Belady's verdicts, for training: which are in the worst fifth, and which are the worst.
-	 */
+	/* Belady's verdicts, to train on: which are in the worst fifth, and which are worst. */
 	bool doomed[LINEUP_BLOCKS], worst[LINEUP_BLOCKS];
 };
 

@@ -12,8 +12,7 @@ struct cache_file_use {
 /* Fills in the busiest files, busiest first. Returns how many. */
 size_t cache_busiest_files(struct cache *cache, struct cache_file_use *uses, size_t most);
 
-/* The processes that brought in evenly spaced frames. Returns how many, and what each stands for.
- */
+/* The processes that loaded evenly spaced frames. Returns how many, and what each stands for. */
 size_t cache_sample_owners(struct cache *cache, uint32_t *pids, size_t most, double *bytes_each);
 
 /* Frees the clean blocks, of one open file or of all if that is NULL. Returns their bytes. */

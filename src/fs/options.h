@@ -29,8 +29,7 @@ void options_init(struct options *options);
 /* Applies a comma-separated list, in which a backslash quotes the next character. */
 int options_apply(struct options *options, const char *list, struct error *error);
 
-/* Whether the options make sense together, and on this machine. Settles the size under size=auto.
- */
+/* Whether the options make sense together, and on this machine. Settles size=auto. */
 int options_check(struct options *options, struct error *error);
 
 /* Does all of the above. Returns an options_action, or -1. */

@@ -1,5 +1,4 @@
-/* Who is calling: from a thread's id to its process, and each process's counts. Locks for itself.
- */
+/* Who is calling: from a thread to its process, and each process's counts. Locks for itself. */
 #pragma once
 
 #include <pthread.h>

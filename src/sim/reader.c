@@ -184,8 +184,7 @@ static int detect(struct reader *reader, struct error *error)
 	size_t best_score = 0;
 
 	for (const struct format *format = format_table; format->parse; format++) {
-		/* blkparse shows a request at every stage. The first of these that it has is used.
-		 */
+		/* blkparse shows a request at every stage. The first of these found is used. */
 		const char *events = !strcmp(format->name, "blkparse") ? "QDIC" : "-";
 
 		for (const char *delimiter = " ,;\t"; *delimiter && (!given || given == format);

@@ -29,8 +29,7 @@ TEST_LOOP(every_call_fails_in_turn, 4)
 
 		bool started = rig_start(rig, options);
 
-		/* With no memory at all the flusher cannot start, and a writer would wait for it.
-		 */
+		/* With no memory the flusher cannot start, and a writer would wait for it. */
 		if (started && kind == FAULT_MEMORY && _i % 2)
 			for (size_t i = 0; i < 4; i++) {
 				rig_write(rig, i * 100000, 5000);
