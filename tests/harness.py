@@ -20,11 +20,12 @@ TRACES = Path(os.environ.get("TRACES", SOURCE.parent / "shared/traces"))
 TOOLS = SOURCE / "tests/tools"
 KIB, MIB = 1 << 10, 1 << 20
 NOBODY = 65534
+HAS_LOOP = os.access("/dev/loop-control", os.W_OK)
 os.environ["PATH"] = f"{BUILD}:{os.environ['PATH']}:/usr/sbin:/sbin"
 os.environ.setdefault("TSAN_OPTIONS", f'suppressions="{SOURCE}/tests/tsan.supp"')
 
 needs_root = unittest.skipUnless(os.geteuid() == 0, "needs root")
-needs_loop = unittest.skipUnless(os.access("/dev/loop-control", os.W_OK), "needs loop devices")
+needs_loop = unittest.skipUnless(HAS_LOOP, "needs loop devices")
 needs_traces = unittest.skipUnless(TRACES.is_dir(), "the public traces are absent; set TRACES")
 
 

@@ -7,7 +7,7 @@ import struct
 import threading
 import time
 
-from harness import MountTest, needs, needs_loop, noise, opened, run
+from harness import HAS_LOOP, MountTest, needs, needs_loop, noise, opened, run
 
 
 class Crashes(MountTest):
@@ -53,9 +53,7 @@ class Crashes(MountTest):
 
     def test_two_hundred_kills(self):
         if os.geteuid() == 0:
-            self.backing = self.filesystem(
-                "ext4" if os.access("/dev/loop-control", os.W_OK) else "tmpfs", "64M"
-            )
+            self.backing = self.filesystem("ext4" if HAS_LOOP else "tmpfs", "64M")
         chance, self.acknowledged = random.Random(1), 0
         histories = {name: [[0] for _ in range(self.SLOTS)] for name in "fc"}
         for name in histories:

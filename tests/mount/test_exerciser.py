@@ -5,7 +5,7 @@ import os
 import shutil
 import threading
 
-from harness import BUILD, MountTest, attempt, mountable_policies, needs_loop, run
+from harness import BUILD, HAS_LOOP, MountTest, attempt, mountable_policies, needs_loop, run
 
 SOAK = int(os.environ.get("SOAK_OPERATIONS", 0))
 
@@ -134,7 +134,7 @@ class Exerciser(MountTest):
         def test_soak(self):
             policies, modes = mountable_policies(), ("close", "lazy", "through")
             backings = [self.backing]
-            if os.access("/dev/loop-control", os.W_OK):
+            if HAS_LOOP:
                 kinds = [kind for kind in ("ext4", "xfs", "btrfs") if shutil.which(f"mkfs.{kind}")]
                 backings += [self.filesystem(kind, "1G") for kind in [*kinds, "tmpfs"]]
             for turn in range(50):

@@ -9,6 +9,7 @@ import os
 import random
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from harness import MountTest, needs, opened, run
 
@@ -49,40 +50,42 @@ def use_file(path, chance):
             )()
 
 
-def fight(top, seed):
-    chance, deadline, steps = random.Random(seed), time.monotonic() + SECONDS, 0
-    while time.monotonic() < deadline:
-        a, b = (top / chance.choice("xyz") / chance.choice("ab") for _ in range(2))
-        try:
-            chance.choice(
-                8 * [lambda: use_file(a, chance)]
-                + [
-                    lambda: a.rename(b),
-                    lambda: os.link(a, b),
-                    a.unlink,
-                    a.stat,
-                    lambda: a.chmod(0o644),
-                    lambda: [path.stat() for path in a.parent.iterdir()],
-                    a.parent.mkdir,
-                    a.parent.rmdir,
-                    lambda: a.parent.rename(b.parent),
-                ]
-            )()
-            steps += 1
-        except OSError as error:
-            if error.errno not in LOST_THE_RACE:
-                raise
-    return steps
+def fight(top, chance):
+    """One call, and whether it won its race."""
+    a, b = (top / chance.choice("xyz") / chance.choice("ab") for _ in range(2))
+    try:
+        chance.choice(
+            8 * [lambda: use_file(a, chance)]
+            + [
+                lambda: a.rename(b),
+                lambda: os.link(a, b),
+                a.unlink,
+                a.stat,
+                lambda: a.chmod(0o644),
+                lambda: [path.stat() for path in a.parent.iterdir()],
+                a.parent.mkdir,
+                a.parent.rmdir,
+                lambda: a.parent.rename(b.parent),
+            ]
+        )()
+    except OSError as error:
+        if error.errno not in LOST_THE_RACE:
+            raise
+        return False
+    return True
 
 
 def repeat_together(*steps):
+    """Repeats each step in a thread of its own. Returns how many calls returned true."""
+
     def repeat(step):
-        deadline = time.monotonic() + SECONDS
+        deadline, successes = time.monotonic() + SECONDS, 0
         while time.monotonic() < deadline:
-            step()
+            successes += bool(step())
+        return successes
 
     with ThreadPoolExecutor(len(steps)) as pool:
-        list(pool.map(repeat, steps))
+        return sum(pool.map(repeat, steps))
 
 
 class Races(MountTest):
@@ -90,9 +93,8 @@ class Races(MountTest):
 
     def race(self, options):
         mount = self.mount(f"size=1M,dirty_expire=0.05,{options}")
-        with ThreadPoolExecutor(8) as pool:
-            steps = sum(pool.map(fight, [self.mnt] * 8, range(8)))
-        self.assertGreater(steps, 50)
+        fighters = [partial(fight, self.mnt, random.Random(seed)) for seed in range(8)]
+        self.assertGreater(repeat_together(*fighters), 50)
         run("mlcachectl", "sync", self.mnt)
         run("diff", "-r", self.mnt, self.backing)
         mount.unmount()
