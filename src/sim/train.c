@@ -79,7 +79,7 @@ struct marks {
 	double examples, right, majority;
 };
 
-/* The majority baseline is the best that one answer does: a class, or a place in the lineup. */
+/* The majority baseline is the best of the fixed answers: a class, or a place in the lineup. */
 static struct marks examine(struct imitator *pupil, const struct lineup *lineups, size_t count)
 {
 	double right_at[LINEUP_BLOCKS] = { 0 };
