@@ -14,10 +14,9 @@ examplesdir = $(docdir)/examples
 dist_examples_DATA = dist/mnt-cached.mount
 nobase_dist_pkgdata_SCRIPTS = fio-jobs/run
 nobase_dist_pkgdata_DATA = \
-	fio-jobs/bench/__init__.py fio-jobs/bench/growth.py fio-jobs/bench/hits.py \
-	fio-jobs/bench/jobs.py fio-jobs/bench/main.py fio-jobs/bench/programs.py \
-	fio-jobs/bench/results.py fio-jobs/bench/sizing.py fio-jobs/bench/slow.py \
-	fio-jobs/bench/system.py fio-jobs/bench/traces.py \
+	bench/__init__.py bench/growth.py bench/hits.py bench/jobs.py bench/main.py \
+	bench/programs.py bench/results.py bench/sizing.py bench/slow.py bench/system.py \
+	bench/traces.py \
 	fio-jobs/loop.fio fio-jobs/mixed.fio fio-jobs/random.fio fio-jobs/sequential.fio \
 	fio-jobs/skewed.fio fio-jobs/verify.fio
 
@@ -44,42 +43,43 @@ libmlcache_a_SOURCES = \
 	policies/mlclock.c policies/opt.c policies/policy.c policies/policy.h policies/random.c \
 	policies/registry.c policies/registry.h policies/s3fifo.c policies/sieve.c \
 	policies/spclock.c policies/tree.c \
-	policies/parts/ages.h policies/parts/bins.h policies/parts/convoy.c \
-	policies/parts/convoy.h policies/parts/crowd.c policies/parts/crowd.h \
-	policies/parts/duel.h policies/parts/ghosts.h policies/parts/hands.c \
-	policies/parts/hands.h policies/parts/history.h policies/parts/host.h \
-	policies/parts/imitator.c policies/parts/imitator.h policies/parts/probes.c \
+	policies/parts/ages.h policies/parts/bins.h policies/parts/dirty_batch.c \
+	policies/parts/dirty_batch.h policies/parts/ghosts.h policies/parts/hands.c \
+	policies/parts/hands.h policies/parts/history.h policies/parts/imitator.c \
+	policies/parts/imitator.h policies/parts/lru_lfu.h policies/parts/probes.c \
 	policies/parts/probes.h policies/parts/queue.c policies/parts/queue.h \
 	policies/parts/ranked.h policies/parts/reuse.c policies/parts/reuse.h \
+	policies/parts/sampler.c policies/parts/sampler.h policies/parts/shadow_cache.h \
 	policies/parts/traits.h \
+	src/backing/extents.c src/backing/extents.h src/backing/file.c src/backing/file.h \
+	src/backing/queue.c src/backing/queue.h \
 	src/cache/access.c src/cache/cache.c src/cache/cache.h src/cache/check.c \
-	src/cache/contents.c src/cache/contents.h src/cache/counters.h src/cache/files.c \
-	src/cache/flusher.c src/cache/frames.c src/cache/internal.h src/cache/knowledge.c \
-	src/cache/knowledge.h src/cache/load.c src/cache/operations.c src/cache/read.c \
-	src/cache/readahead.c src/cache/rebuild.c src/cache/stamps.c src/cache/warm.c \
-	src/cache/warm.h src/cache/worker.c src/cache/write.c src/cache/writeback.c \
-	src/fs/options.c src/fs/options.h \
+	src/cache/counters.h src/cache/files.c src/cache/flusher.c src/cache/frames.c \
+	src/cache/internal.h src/cache/learned.c src/cache/learned.h src/cache/load.c \
+	src/cache/read.c src/cache/readahead.c src/cache/rebuild.c src/cache/stamps.c \
+	src/cache/usage.c src/cache/usage.h src/cache/warm.c src/cache/warm.h \
+	src/cache/whole_file.c src/cache/worker.c src/cache/write.c src/cache/writeback.c \
+	src/control/client.c src/control/client.h src/control/message.c src/control/message.h \
+	src/control/mounts.c src/control/mounts.h src/control/server.c src/control/server.h \
 	src/insight/advice.c src/insight/advice.h src/insight/autosize.c src/insight/autosize.h \
 	src/insight/event.h src/insight/latency.h src/insight/miniatures.c \
 	src/insight/miniatures.h src/insight/observer.c src/insight/observer.h \
 	src/insight/processes.c src/insight/processes.h src/insight/windows.c \
 	src/insight/windows.h \
-	src/io/extents.c src/io/extents.h src/io/file.c src/io/file.h src/io/queue.c \
-	src/io/queue.h \
 	src/sim/arguments.c src/sim/arguments.h src/sim/compare.c src/sim/compare.h \
 	src/sim/formats.c src/sim/formats.h src/sim/plot.c src/sim/plot.h src/sim/reader.c \
 	src/sim/reader.h src/sim/replay.c src/sim/replay.h src/sim/source.c src/sim/source.h \
 	src/sim/trace.c src/sim/trace.h src/sim/train.c src/sim/train.h \
 	src/store/database.c src/store/internal.h src/store/models.c src/store/models.h \
 	src/store/records.c src/store/store.h \
+	src/tree/nodes.c src/tree/nodes.h src/tree/resolve.c \
 	src/util/arena.c src/util/arena.h src/util/base.h src/util/counts.c src/util/counts.h \
 	src/util/keymap.h src/util/list.h src/util/log.c src/util/log.h src/util/memory.c \
 	src/util/memory.h src/util/ordset.c src/util/ordset.h src/util/progress.c \
 	src/util/progress.h src/util/report.c src/util/report.h src/util/size.c src/util/size.h \
 	src/util/table.c src/util/table.h src/util/text.c src/util/text.h src/util/thread.c \
 	src/util/thread.h \
-	src/ctl/client.c src/ctl/client.h src/ctl/message.c src/ctl/message.h src/ctl/mounts.c \
-	src/ctl/mounts.h src/ctl/server.c src/ctl/server.h
+	src/daemon/options.c src/daemon/options.h
 if HAVE_BLAS
 libmlcache_a_SOURCES += \
 	model/adam.c model/adam.h model/ddpg.c model/ddpg.h model/layers.c model/layers.h \
@@ -92,17 +92,18 @@ libmlcache_a_SOURCES += \
 endif
 
 mlcachefs_SOURCES = \
-	src/fs/attributes.c src/fs/commands.c src/fs/commands.h src/fs/credentials.c \
-	src/fs/credentials.h src/fs/data.c src/fs/directories.c src/fs/fs.h src/fs/loop.c \
-	src/fs/loop.h src/fs/main.c src/fs/names.c src/fs/nodes.c src/fs/nodes.h src/fs/open.c \
-	src/fs/reach.c src/fs/session.c src/fs/session.h src/fs/state.c src/fs/state.h \
-	src/fs/tuning.c src/fs/tuning.h src/fs/wire.c src/fs/wire.h src/fs/xattrs.c
+	src/daemon/commands.c src/daemon/commands.h src/daemon/daemon.h src/daemon/main.c \
+	src/daemon/state.c src/daemon/state.h src/daemon/tuning.c src/daemon/tuning.h \
+	src/fs/attributes.c src/fs/config.h src/fs/credentials.c src/fs/credentials.h \
+	src/fs/data.c src/fs/directories.c src/fs/fs.h src/fs/loop.c src/fs/loop.h \
+	src/fs/names.c src/fs/open.c src/fs/session.c src/fs/session.h src/fs/wire.c \
+	src/fs/wire.h src/fs/xattrs.c
 mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(URING_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
 
 mlcachectl_SOURCES = \
-	src/ctl/advise.c src/ctl/contents.c src/ctl/formats.c src/ctl/formats.h src/ctl/main.c \
-	src/ctl/record.c src/ctl/snapshot.c src/ctl/snapshot.h src/ctl/state.c src/ctl/stats.c \
-	src/ctl/steer.c src/ctl/tool.h src/ctl/top.c
+	src/ctl/advise.c src/ctl/formats.c src/ctl/formats.h src/ctl/main.c src/ctl/record.c \
+	src/ctl/snapshot.c src/ctl/snapshot.h src/ctl/state.c src/ctl/stats.c src/ctl/steer.c \
+	src/ctl/tool.h src/ctl/top.c src/ctl/warm_drop.c
 mlcachectl_LDADD = libmlcache.a $(SQLITE_LIBS) $(CURSES_LIBS)
 mlcachectl_CPPFLAGS = $(AM_CPPFLAGS) $(CURSES_CFLAGS)
 
@@ -141,16 +142,14 @@ bench: $(bin_PROGRAMS)
 EXTRA_DIST = \
 	LICENSE bootstrap \
 	debian/changelog debian/control debian/copyright debian/mlcachefs.links \
-	debian/mlcachefs.postrm debian/rules \
-	debian/source/format \
-	dist/mlcachefs.bash dist/mount.mlcachefs.in \
-	docs/generate.py \
+	debian/mlcachefs.postrm debian/rules debian/source/format \
+	dist/mlcachefs.bash dist/mount.mlcachefs.in docs/generate.py \
+	tests/harness.py tests/run.py tests/tsan.supp \
 	tests/cli/test_layers.py tests/cli/test_learning.py tests/cli/test_manual.py \
 	tests/cli/test_reference.py tests/cli/test_simulator.py \
 	tests/fixtures/state-v1.db \
 	tests/fuzz/fuzz_control.c tests/fuzz/fuzz_model.c tests/fuzz/fuzz_options.c \
 	tests/fuzz/fuzz_trace.c tests/fuzz/run \
-	tests/harness.py tests/run.py tests/tsan.supp \
 	tests/mount/test_conformance.py tests/mount/test_control.py tests/mount/test_crashes.py \
 	tests/mount/test_daemon.py tests/mount/test_exerciser.py tests/mount/test_faults.py \
 	tests/mount/test_install.py tests/mount/test_posix.py tests/mount/test_programs.py \

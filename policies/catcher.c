@@ -15,8 +15,8 @@
 
 #include "model/ddpg.h"
 #include "model/series.h"
-#include "policies/parts/duel.h"
-#include "policies/parts/host.h"
+#include "policies/parts/lru_lfu.h"
+#include "policies/parts/shadow_cache.h"
 #include "policies/registry.h"
 
 enum {
@@ -34,9 +34,9 @@ struct moment {
 };
 
 struct catcher {
-	struct duel_policy duel;
+	struct lru_lfu_policy lru_lfu;
 	struct ddpg agent;
-	struct host shadows[2];
+	struct shadow_cache shadows[2];
 	double differences[DIFFERENCES]; /* a ring */
 	uint64_t last_key, accesses, steps;
 	uint32_t step_length, window;
@@ -52,12 +52,12 @@ static void catcher_init(struct policy *policy)
 		DIFFERENCES / 4, 4, 16, SERIES_FEATURES, { 32, 16 }
 	};
 
-	duel_init(policy);
+	lru_lfu_init(policy);
 	ddpg_init(&self->agent, &policy->arena, &shape, policy_learning_rate(policy, 0.001f));
-	host_init(&self->shadows[BY_RECENCY], &policy->arena,
-		  policy_create_part(policy, &policy_lru, NULL));
-	host_init(&self->shadows[BY_FREQUENCY], &policy->arena,
-		  policy_create_part(policy, &policy_lfu, NULL));
+	shadow_cache_init(&self->shadows[BY_RECENCY], &policy->arena,
+			  policy_create_part(policy, &policy_lru, NULL));
+	shadow_cache_init(&self->shadows[BY_FREQUENCY], &policy->arena,
+			  policy_create_part(policy, &policy_lfu, NULL));
 	self->step_length = CLAMP(policy->config.frames / 8, 16, TRAIN_EVERY);
 	self->window = CLAMP(policy->config.frames / self->step_length, 1, MAX_WINDOW);
 	self->chance = 0.5f;
@@ -95,7 +95,7 @@ static double gain(const struct moment *from, const struct moment *to)
 
 static double reward(const struct catcher *self, const struct moment *before, bool hit)
 {
-	const struct policy *policy = &self->duel.base;
+	const struct policy *policy = &self->lru_lfu.base;
 	const struct moment *now = &self->now;
 	double lately = gain(before, now), overall = gain(&(struct moment){ 0 }, now),
 	       sign = overall > 0 ? 1 : -1;
@@ -126,8 +126,8 @@ static void end_step(struct catcher *self, bool hit)
 	}
 	*before = *now;
 	if (self->steps++ % self->window == 0)
-		self->noise = 0.5f * (float)(random_unit(&self->duel.base.random) -
-					     random_unit(&self->duel.base.random));
+		self->noise = 0.5f * (float)(random_unit(&self->lru_lfu.base.random) -
+					     random_unit(&self->lru_lfu.base.random));
 	self->chance = ddpg_act(&self->agent, now->state) + self->noise;
 }
 
@@ -141,16 +141,17 @@ static void watch(struct catcher *self, const struct policy_access *access, bool
 	self->now.accesses++;
 	self->now.hits += hit;
 	for (int expert = 0; expert < 2; expert++)
-		self->now.shadow_hits[expert] += host_access(&self->shadows[expert], access);
+		self->now.shadow_hits[expert] +=
+			shadow_cache_access(&self->shadows[expert], access);
 	if (self->accesses % self->step_length == 0)
 		end_step(self, hit);
 	if (self->accesses % TRAIN_EVERY == 0 && self->agent.remembered)
-		self->duel.base.wants_study = true;
+		self->lru_lfu.base.wants_study = true;
 }
 
 static void catcher_hit(struct policy *policy, uint32_t frame, const struct policy_access *access)
 {
-	duel_hit(policy, frame, access);
+	lru_lfu_hit(policy, frame, access);
 	watch((struct catcher *)policy, access, true);
 }
 
@@ -163,11 +164,11 @@ static uint32_t catcher_evict(struct policy *policy)
 {
 	struct catcher *self = (struct catcher *)policy;
 	enum expert expert = random_unit(&policy->random) >= self->chance;
-	uint32_t frame = duel_choice(&self->duel, expert);
+	uint32_t frame = lru_lfu_choice(&self->lru_lfu, expert);
 
 	self->now.choices[expert]++;
 	if (frame != NONE)
-		duel_drop(policy, frame);
+		lru_lfu_drop(policy, frame);
 	return frame;
 }
 
@@ -194,8 +195,8 @@ const struct policy_type policy_catcher = {
 	.init = catcher_init,
 	.hit = catcher_hit,
 	.miss = catcher_miss,
-	.insert = duel_insert,
+	.insert = lru_lfu_insert,
 	.evict = catcher_evict,
-	.drop = duel_drop,
+	.drop = lru_lfu_drop,
 	.study = catcher_study,
 };

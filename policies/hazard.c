@@ -4,7 +4,7 @@
  */
 #include <string.h>
 
-#include "policies/parts/convoy.h"
+#include "policies/parts/dirty_batch.h"
 #include "policies/parts/history.h"
 #include "policies/parts/probes.h"
 #include "policies/parts/traits.h"
@@ -35,7 +35,7 @@ struct hazard {
 	struct context context;
 	struct probes probes;
 	struct history history;
-	struct convoy convoy;
+	struct dirty_batch batch;
 	struct block *blocks, latest;
 	struct bins bins;
 	struct list wheel[WHEEL_SLOTS]; /* blocks by when their rank is next worth a look */
@@ -60,7 +60,7 @@ static void hazard_init(struct policy *policy)
 	bins_init(&self->bins, policy);
 	ARENA_NEW(arena, self->blocks, frames);
 	ARENA_NEW(arena, self->wheel_links, frames);
-	convoy_init(&self->convoy, policy, &self->bins);
+	dirty_batch_init(&self->batch, policy, &self->bins);
 	self->turn = (self->ages.now >> (self->ages.shift + 1)) % WHEEL_SLOTS;
 	self->cut = 150;
 
@@ -113,7 +113,7 @@ static inline void unfile(struct policy *policy, uint32_t frame)
 
 static void hazard_cleaned(struct policy *policy, uint32_t frame)
 {
-	keymap_remove(&((struct hazard *)policy)->convoy.dirty, frame);
+	keymap_remove(&((struct hazard *)policy)->batch.dirty, frame);
 }
 
 static void hazard_drop(struct policy *policy, uint32_t frame)
@@ -251,7 +251,7 @@ static uint32_t hazard_evict(struct policy *policy)
 
 	self->cut += above * (above > 0 ? 0.1f : MIN(4.0f / policy->config.frames, 0.1f));
 	if (policy->frames[frame].dirty)
-		frame = convoy_next(&self->convoy, frame);
+		frame = dirty_batch_next(&self->batch, frame);
 	hazard_drop(policy, frame);
 	history_put(&self->history, history_tag(policy->frames[frame].key),
 		    in_grains(self, self->blocks[frame].at), self->blocks[frame].past.bits,
@@ -261,7 +261,7 @@ static uint32_t hazard_evict(struct policy *policy)
 
 static void hazard_dirtied(struct policy *policy, uint32_t frame, uint64_t address)
 {
-	keymap_add(&((struct hazard *)policy)->convoy.dirty, address, frame);
+	keymap_add(&((struct hazard *)policy)->batch.dirty, address, frame);
 }
 
 /* A memo is the block's past, and above that its request's shape, which a note cannot tell. */

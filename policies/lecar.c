@@ -4,11 +4,11 @@
  * would choose is nobody's fault, and a block that returns counts from 1 again.
  */
 #include "model/regret.h"
-#include "policies/parts/duel.h"
 #include "policies/parts/ghosts.h"
+#include "policies/parts/lru_lfu.h"
 
 struct lecar {
-	struct duel_policy duel;
+	struct lru_lfu_policy lru_lfu;
 	float weights[2], rate;
 	struct ghosts history[2];
 	uint64_t *evicted_at[2];
@@ -19,7 +19,7 @@ static void lecar_init(struct policy *policy)
 	struct lecar *self = (struct lecar *)policy;
 	uint32_t ghosts = MAX(policy_ghost_count(policy, 1) / 2, 1);
 
-	duel_init(policy);
+	lru_lfu_init(policy);
 	self->rate = policy_learning_rate(policy, 0.45f);
 	policy->model = self->weights;
 	policy->model_size = policy->shown = 2;
@@ -52,14 +52,14 @@ static uint32_t lecar_evict(struct policy *policy)
 {
 	struct lecar *self = (struct lecar *)policy;
 	enum expert expert = random_unit(&policy->random) >= self->weights[BY_RECENCY];
-	uint32_t frame = duel_choice(&self->duel, expert);
+	uint32_t frame = lru_lfu_choice(&self->lru_lfu, expert);
 
 	if (frame == NONE)
 		return NONE;
-	if (frame != duel_choice(&self->duel, !expert))
+	if (frame != lru_lfu_choice(&self->lru_lfu, !expert))
 		self->evicted_at[expert][ghosts_add(&self->history[expert],
 						    policy->frames[frame].key)] = policy->now;
-	duel_drop(policy, frame);
+	lru_lfu_drop(policy, frame);
 	return frame;
 }
 
@@ -68,10 +68,10 @@ const struct policy_type policy_lecar = {
 	.summary = "LRU or LFU at random, weighted by regret",
 	.size = sizeof(struct lecar),
 	.init = lecar_init,
-	.hit = duel_hit,
+	.hit = lru_lfu_hit,
 	.miss = lecar_miss,
-	.insert = duel_insert,
+	.insert = lru_lfu_insert,
 	.evict = lecar_evict,
-	.drop = duel_drop,
+	.drop = lru_lfu_drop,
 	.accepts = policy_accepts_weights,
 };

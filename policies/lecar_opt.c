@@ -6,8 +6,8 @@
  *    LRU would have kept it.
  * A ghost keeps its frequency.
  */
-#include "policies/parts/duel.h"
 #include "policies/parts/ghosts.h"
+#include "policies/parts/lru_lfu.h"
 
 struct ghost {
 	uint32_t evictions; /* the count when it left */
@@ -15,7 +15,7 @@ struct ghost {
 };
 
 struct lecar_opt {
-	struct duel_policy duel;
+	struct lru_lfu_policy lru_lfu;
 	float by_frequency; /* the whole model: 0 or 1 */
 	struct ghosts history[2];
 	struct ghost *ghosts[2];
@@ -28,7 +28,7 @@ static void lecar_opt_init(struct policy *policy)
 	struct lecar_opt *self = (struct lecar_opt *)policy;
 	uint32_t ghosts = policy_ghost_count(policy, 1);
 
-	duel_init(policy);
+	lru_lfu_init(policy);
 	policy->model = &self->by_frequency;
 	policy->model_size = policy->shown = 1;
 	for (int expert = 0; expert < 2; expert++) {
@@ -60,7 +60,7 @@ static void lecar_opt_miss(struct policy *policy, const struct policy_access *ac
 		self->frequency += ghost->frequency;
 		if (expert == current(self) && !access->unwatched &&
 		    (expert == BY_RECENCY
-			     ? self->frequency > bins_highest(&self->duel.frequency)
+			     ? self->frequency > bins_highest(&self->lru_lfu.frequency)
 			     : self->evictions - ghost->evictions < policy->config.frames))
 			self->by_frequency = !expert;
 		return;
@@ -73,20 +73,20 @@ static void lecar_opt_insert(struct policy *policy, uint32_t frame,
 	struct lecar_opt *self = (struct lecar_opt *)policy;
 
 	(void)access;
-	duel_add(&self->duel, frame, self->frequency);
+	lru_lfu_add(&self->lru_lfu, frame, self->frequency);
 }
 
 static uint32_t lecar_opt_evict(struct policy *policy)
 {
 	struct lecar_opt *self = (struct lecar_opt *)policy;
 	enum expert expert = current(self);
-	uint32_t frame = duel_choice(&self->duel, expert);
+	uint32_t frame = lru_lfu_choice(&self->lru_lfu, expert);
 
 	if (frame == NONE)
 		return NONE;
 	self->ghosts[expert][ghosts_add(&self->history[expert], policy->frames[frame].key)] =
-		(struct ghost){ self->evictions++, self->duel.frequency.of[frame] };
-	duel_drop(policy, frame);
+		(struct ghost){ self->evictions++, self->lru_lfu.frequency.of[frame] };
+	lru_lfu_drop(policy, frame);
 	return frame;
 }
 
@@ -95,9 +95,9 @@ const struct policy_type policy_lecar_opt = {
 	.summary = "switches between LRU and LFU on the evidence of two ghost lists",
 	.size = sizeof(struct lecar_opt),
 	.init = lecar_opt_init,
-	.hit = duel_hit,
+	.hit = lru_lfu_hit,
 	.miss = lecar_opt_miss,
 	.insert = lecar_opt_insert,
 	.evict = lecar_opt_evict,
-	.drop = duel_drop,
+	.drop = lru_lfu_drop,
 };

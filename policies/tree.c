@@ -8,7 +8,7 @@
 static void tree_score(struct imitator *self, const struct lineup *lineup, float *scores)
 {
 	for (uint32_t i = 0; i < lineup->count; i++)
-		scores[i] = cart_predict((const struct cart_node *)self->crowd.base.model,
+		scores[i] = cart_predict((const struct cart_node *)self->sampler.base.model,
 					 lineup->inputs[i]) -
 			    0.5f;
 }
@@ -29,7 +29,7 @@ static bool tree_train(struct imitator *self, const struct lineup *lineups, size
 		}
 	}
 
-	bool grown = cart_grow((struct cart_node *)self->crowd.base.model, examples, used);
+	bool grown = cart_grow((struct cart_node *)self->sampler.base.model, examples, used);
 
 	free(examples);
 	return grown;
@@ -39,7 +39,7 @@ static void tree_init(struct policy *policy)
 {
 	struct imitator *self = (struct imitator *)policy;
 
-	crowd_init(policy);
+	sampler_init(policy);
 	self->score = tree_score;
 	self->train = tree_train;
 	policy->model_size = CART_NODES * (sizeof(struct cart_node) / sizeof(float));

@@ -12,13 +12,13 @@ static int oldest_first(const void *a, const void *b, void *policy)
 	return COMPARE(frames[*(const uint32_t *)a].last, frames[*(const uint32_t *)b].last);
 }
 
-void lineup_draw(struct crowd_policy *crowd, struct lineup *lineup)
+void lineup_draw(struct sampler_policy *sampler, struct lineup *lineup)
 {
-	struct policy *policy = &crowd->base;
+	struct policy *policy = &sampler->base;
 	uint64_t least = UINT64_MAX, most = 0;
 
 	memset(lineup, 0, sizeof(*lineup));
-	lineup->count = crowd_draw(crowd, lineup->frames, LINEUP_BLOCKS);
+	lineup->count = sampler_draw(sampler, lineup->frames, LINEUP_BLOCKS);
 	qsort_r(lineup->frames, lineup->count, sizeof(*lineup->frames), oldest_first, policy);
 	for (uint32_t i = 0; i < lineup->count; i++) {
 		least = MIN(least, policy->frames[lineup->frames[i]].key);
@@ -48,13 +48,13 @@ static void choose_victims(struct imitator *self)
 	float scores[LINEUP_BLOCKS];
 	struct lineup lineup;
 
-	lineup_draw(&self->crowd, &lineup);
+	lineup_draw(&self->sampler, &lineup);
 	self->score(self, &lineup, scores);
 	for (uint32_t i = 0; i < lineup.count; i++)
-		self->victims[i] =
-			(struct imitator_victim){ isfinite(scores[i]) ? scores[i] : 0,
-						  lineup.frames[i],
-						  self->crowd.base.frames[lineup.frames[i]].last };
+		self->victims[i] = (struct imitator_victim){
+			isfinite(scores[i]) ? scores[i] : 0, lineup.frames[i],
+			self->sampler.base.frames[lineup.frames[i]].last
+		};
 	qsort(self->victims, lineup.count, sizeof(*self->victims), worst_first);
 	self->victim_count = divide_up(lineup.count, LINEUP_VICTIMS_IN);
 	self->next_victim = 0;
@@ -75,7 +75,7 @@ uint32_t imitator_evict(struct policy *policy)
 
 		if (state->resident && state->last == victim.last &&
 		    !policy_is_pinned(policy, victim.frame)) {
-			crowd_drop(policy, victim.frame);
+			sampler_drop(policy, victim.frame);
 			return victim.frame;
 		}
 	}

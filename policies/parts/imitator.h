@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "policies/parts/crowd.h"
+#include "policies/parts/sampler.h"
 
 enum { LINEUP_BLOCKS = 100, LINEUP_INPUTS = 3, LINEUP_VICTIMS_IN = 5 };
 
@@ -23,7 +23,7 @@ struct lineup {
 typedef void imitator_progress(double share);
 
 struct imitator {
-	struct crowd_policy crowd;
+	struct sampler_policy sampler;
 
 	/* Set by init(). A score above 0 means "evict". */
 	void (*score)(struct imitator *self, const struct lineup *lineup, float *scores);
@@ -39,9 +39,9 @@ struct imitator {
 	uint32_t next_victim, victim_count;
 };
 
-void lineup_draw(struct crowd_policy *crowd, struct lineup *lineup);
+void lineup_draw(struct sampler_policy *sampler, struct lineup *lineup);
 uint32_t imitator_evict(struct policy *policy);
 
 #define IMITATOR_METHODS                                                                           \
-	.flags = POLICY_TRAINED | POLICY_HEAVY, .hit = crowd_hit, .insert = crowd_insert,          \
-	.evict = imitator_evict, .drop = crowd_drop
+	.flags = POLICY_TRAINED | POLICY_HEAVY, .hit = sampler_hit, .insert = sampler_insert,      \
+	.evict = imitator_evict, .drop = sampler_drop

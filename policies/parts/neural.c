@@ -10,7 +10,7 @@ enum { LINEUPS_PER_STEP = 16 };
 static void neural_score(struct imitator *imitator, const struct lineup *lineup, float *scores)
 {
 	struct network *network = &((struct neural_policy *)imitator)->network;
-	const float *out = network_forward(network, imitator->crowd.base.model, lineup->inputs[0],
+	const float *out = network_forward(network, imitator->sampler.base.model, lineup->inputs[0],
 					   imitator->picks_one ? 1 : MAX((int)lineup->count, 1));
 
 	for (size_t i = 0; i < lineup->count; i++)
@@ -57,7 +57,7 @@ static bool neural_train(struct imitator *imitator, const struct lineup *lineups
 			 unsigned epochs, imitator_progress *progress)
 {
 	struct network *network = &((struct neural_policy *)imitator)->network;
-	struct policy *policy = &imitator->crowd.base;
+	struct policy *policy = &imitator->sampler.base;
 	size_t steps = epochs * divide_up(count, imitator->picks_one ? LINEUPS_PER_STEP : 1);
 	float rate = policy_learning_rate(policy, 0.001f);
 	struct arena arena = { 0 };
@@ -87,7 +87,7 @@ void neural_init(struct policy *policy, const struct network_shape *shape)
 {
 	struct neural_policy *self = (struct neural_policy *)policy;
 
-	crowd_init(policy);
+	sampler_init(policy);
 	self->imitator.score = neural_score;
 	self->imitator.train = neural_train;
 	self->imitator.picks_one = shape->places > 1;

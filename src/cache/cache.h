@@ -4,8 +4,8 @@
  */
 #pragma once
 
+#include "backing/queue.h"
 #include "cache/counters.h"
-#include "io/queue.h"
 #include "policies/registry.h"
 
 enum cache_writeback { WRITEBACK_CLOSE, WRITEBACK_LAZY, WRITEBACK_THROUGH };

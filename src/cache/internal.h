@@ -29,8 +29,8 @@
 
 #include <sys/queue.h>
 
+#include "backing/extents.h"
 #include "cache/cache.h"
-#include "io/extents.h"
 #include "util/keymap.h"
 #include "util/ordset.h"
 #include "util/table.h"

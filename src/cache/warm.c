@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cache/knowledge.h"
+#include "cache/learned.h"
 
 struct warm_file {
 	uint64_t key;

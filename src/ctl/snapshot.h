@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cache/counters.h"
-#include "ctl/client.h"
+#include "control/client.h"
 #include "insight/latency.h"
 
 enum { SNAPSHOT_WEIGHTS = 16, SNAPSHOT_USERS = 300 };

@@ -1,7 +1,7 @@
 /* mlcachectl's commands. Each returns 0, or -1 with the reason. */
 #pragma once
 
-#include "ctl/client.h"
+#include "control/client.h"
 
 struct invocation {
 	char **operands;

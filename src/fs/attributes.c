@@ -25,7 +25,7 @@ static void reply_attributes(fuse_req_t req, struct node *node, int result,
 
 	shown.st_ino = nodes_inode(&fs_of(req)->nodes, shown.st_dev, shown.st_ino);
 	node_tell(node, &shown);
-	fuse_reply_attr(req, &shown, fs_of(req)->options.attr_timeout_s);
+	fuse_reply_attr(req, &shown, fs_of(req)->config.attr_timeout_s);
 }
 
 static void op_getattr(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)

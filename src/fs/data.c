@@ -144,7 +144,7 @@ static void op_write(fuse_req_t req, fuse_ino_t ino, const char *data, size_t si
 		done = cache_write(fs->cache, &transfer.request, data);
 	/* The kernel follows a synchronous write with an fsync, except on its direct path. */
 	finish_write(req, handle, offset, done,
-		     handle->direct && (info->flags & O_DSYNC || fs->options.sync),
+		     handle->direct && (info->flags & O_DSYNC || fs->config.sync),
 		     (info->flags & O_SYNC) == O_DSYNC);
 	transfer_end(&transfer, true);
 }

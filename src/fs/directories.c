@@ -40,7 +40,7 @@ static void op_opendir(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *in
 		reply_status(req, fd < 0 ? fd : -ENOMEM);
 		return;
 	}
-	if (info->flags & O_NOATIME || fs_of(req)->options.noatime)
+	if (info->flags & O_NOATIME || fs_of(req)->config.noatime)
 		io_keep_atime(fd);
 	pthread_mutex_init(&listing->lock, NULL);
 	info->fh = (uintptr_t)listing;

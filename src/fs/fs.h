@@ -4,22 +4,22 @@
 #define FUSE_USE_VERSION 314
 
 #include <fuse_lowlevel.h>
+#include <limits.h>
 
-#include "fs/nodes.h"
-#include "fs/options.h"
+#include "fs/config.h"
 #include "insight/observer.h"
+#include "insight/processes.h"
+#include "tree/nodes.h"
 
 enum { FS_BOUNCES = 256 };
 
 struct fs {
-	struct options options; /* as mounted; tuning.c has them as they are now */
-	char backing[PATH_MAX], mountpoint[PATH_MAX]; /* canonical */
+	struct fs_config config;
+	const char *source, *mountpoint; /* canonical */
 	int root_fd;
 	struct cache *cache;
 	struct nodes nodes;
 	struct fuse_session *session;
-	struct state *state;
-	struct tuning *tuning;
 	struct observer *observer;
 	struct processes processes;
 	size_t max_request_bytes;

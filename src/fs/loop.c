@@ -83,7 +83,7 @@ static void wake_another(struct loop *loop)
 		loop->parked = server->next_parked;
 		server->parked = false;
 		loop->running++;
-	} else if (!loop->stopping && loop->count < loop->fs->options.threads) {
+	} else if (!loop->stopping && loop->count < loop->fs->config.threads) {
 		spawn_locked(loop);
 	}
 	pthread_mutex_unlock(&loop->lock);
@@ -157,7 +157,7 @@ static size_t listen_for_request(struct server *server)
 {
 	struct loop *loop = server->loop;
 	struct pollfd fds[] = { { loop->fd, POLLIN, 0 }, { loop->stop_fd, POLLIN, 0 } };
-	int64_t window_ns = loop->cpus > 1 ? (int64_t)loop->fs->options.poll_us * NS_PER_US : 0;
+	int64_t window_ns = loop->cpus > 1 ? (int64_t)loop->fs->config.poll_us * NS_PER_US : 0;
 	int64_t start_ns = now_ns();
 	unsigned misses = loop->misses;
 	size_t bytes = 0;
@@ -268,7 +268,7 @@ static void *watch(void *argument)
 struct loop *loop_start(struct fs *fs)
 {
 	struct loop *loop =
-		calloc(1, sizeof(*loop) + fs->options.threads * sizeof(loop->servers[0]));
+		calloc(1, sizeof(*loop) + fs->config.threads * sizeof(loop->servers[0]));
 
 	if (!loop)
 		return NULL;

@@ -13,8 +13,8 @@ int entry_for(struct fs *fs, struct node *parent, const char *name, const struct
 
 	*entry = (struct fuse_entry_param){ .ino = (uintptr_t)node,
 					    .attr = stat->st,
-					    .attr_timeout = fs->options.attr_timeout_s,
-					    .entry_timeout = fs->options.entry_timeout_s };
+					    .attr_timeout = fs->config.attr_timeout_s,
+					    .entry_timeout = fs->config.entry_timeout_s };
 	entry->attr.st_ino = nodes_inode(&fs->nodes, stat->st.st_dev, stat->st.st_ino);
 	return result;
 }
@@ -50,7 +50,7 @@ static void op_lookup(fuse_req_t req, fuse_ino_t ino, const char *name)
 	struct node *parent = node_of(req, ino);
 	int fd = node_borrow(&fs_of(req)->nodes, parent);
 
-	finish_entry(req, parent, fd, name, MIN(fd, 0), fs_of(req)->options.negative_timeout_s);
+	finish_entry(req, parent, fd, name, MIN(fd, 0), fs_of(req)->config.negative_timeout_s);
 }
 
 static void op_forget(fuse_req_t req, fuse_ino_t ino, uint64_t count)

@@ -135,10 +135,10 @@ static void describe(fuse_req_t req, struct handle *handle, const struct stat *s
 
 	if (handle->writable && credentials_limited_user(req))
 		cache_write_as(handle->file, credentials_limited_user(req));
-	handle->owes_atime = !fs->options.noatime && !(info->flags & O_NOATIME) &&
+	handle->owes_atime = !fs->config.noatime && !(info->flags & O_NOATIME) &&
 			     (handle->writable || is_atime_due(st));
-	handle->direct = fs->options.direct_io || (info->flags & O_DIRECT && fs->direct_mmap);
-	handle->synchronous = fs->options.sync || info->flags & O_DSYNC;
+	handle->direct = fs->config.direct_io || (info->flags & O_DIRECT && fs->direct_mmap);
+	handle->synchronous = fs->config.sync || info->flags & O_DSYNC;
 	info->fh = (uintptr_t)handle;
 	info->direct_io = handle->direct;
 	info->keep_cache = handle->epoch == handle->node->epoch;

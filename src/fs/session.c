@@ -3,6 +3,7 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -40,7 +41,7 @@ static void op_init(void *context, struct fuse_conn_info *connection)
 
 	connection->want = wanted & connection->capable;
 	connection->max_write = fs->max_request_bytes;
-	connection->max_read = fs->options.max_read;
+	connection->max_read = fs->config.max_read;
 	connection->max_background = 128;
 	connection->congestion_threshold = 96;
 	connection->time_gran = 1;
@@ -48,7 +49,7 @@ static void op_init(void *context, struct fuse_conn_info *connection)
 
 static bool build_arguments(const struct fs *fs, struct fuse_args *arguments)
 {
-	const struct options *options = &fs->options;
+	const struct fs_config *options = &fs->config;
 	char source[PATH_MAX + 8], more[sizeof(options->kernel) + 128], *list = NULL;
 	int length = snprintf(more, sizeof(more), "subtype=mlcachefs,default_permissions%s%s%s",
 			      options->kernel, options->sync ? ",sync" : "",
@@ -57,7 +58,7 @@ static bool build_arguments(const struct fs *fs, struct fuse_args *arguments)
 	if (options->max_read)
 		snprintf(more + length, sizeof(more) - length, ",max_read=%u",
 			 (unsigned)options->max_read);
-	snprintf(source, sizeof(source), "fsname=%s", fs->backing);
+	snprintf(source, sizeof(source), "fsname=%s", fs->source);
 
 	bool built = !fuse_opt_add_opt_escaped(&list, source) && !fuse_opt_add_opt(&list, more) &&
 		     !fuse_opt_add_arg(arguments, "mlcachefs") &&
@@ -67,7 +68,7 @@ static bool build_arguments(const struct fs *fs, struct fuse_args *arguments)
 	return built;
 }
 
-int session_mount(struct fs *fs, struct error *error)
+int session_mount(struct fs *fs, uint64_t cache_bytes, struct error *error)
 {
 	struct fuse_lowlevel_ops ops = { .init = op_init };
 	struct fuse_args arguments = FUSE_ARGS_INIT(0, NULL);
@@ -79,11 +80,8 @@ int session_mount(struct fs *fs, struct error *error)
 	open_install(&ops);
 	data_install(&ops);
 	/* Every busy thread has a buffer of this size, which a small cache cannot afford. */
-	fs->max_request_bytes = CLAMP(MAX(fs->options.cache.size_bytes,
-					  fs->options.size_auto ? fs->options.size_max_bytes : 0) /
-					      128,
-				      256 * KIB, CACHE_MAX_READ) &
-				~(64 * KIB - 1);
+	fs->max_request_bytes =
+		CLAMP(cache_bytes / 128, 256 * KIB, CACHE_MAX_READ) & ~(64 * KIB - 1);
 	fuse_set_log_func(relay_log);
 	if (build_arguments(fs, &arguments))
 		fs->session = fuse_session_new(&arguments, &ops, sizeof(ops), fs);
@@ -122,7 +120,7 @@ void session_push_pages(struct fs *fs)
 	struct thread thread;
 
 	if (session_is_mounted(fs) &&
-	    !thread_start(&thread, "syncfs", sync_mountpoint, fs->mountpoint))
+	    !thread_start(&thread, "syncfs", sync_mountpoint, (char *)fs->mountpoint))
 		thread_join(&thread);
 }
 

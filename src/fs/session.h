@@ -3,7 +3,8 @@
 
 #include "fs/fs.h"
 
-int session_mount(struct fs *fs, struct error *error);
+/* `cache_bytes` is the most that the cache is expected to have. */
+int session_mount(struct fs *fs, uint64_t cache_bytes, struct error *error);
 bool session_is_mounted(const struct fs *fs);
 
 /* Has the kernel send the mapped pages that it holds dirty. Requests must still be served. */

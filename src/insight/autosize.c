@@ -66,7 +66,7 @@ static void take_in(struct autosize *autosize)
 	autosize->window.samples += samples;
 	autosize->lately.samples = 0.75 * autosize->lately.samples + samples;
 	for (size_t i = 0; i < autosize->set.size_count; i++) {
-		double misses = (double)miniatures_host(&autosize->set, 0, i)->misses -
+		double misses = (double)miniatures_shadow(&autosize->set, 0, i)->misses -
 				autosize->totals.misses[i];
 
 		autosize->totals.misses[i] += misses;
@@ -99,10 +99,10 @@ uint64_t autosize_step(struct autosize *autosize, bool may_change)
 				   MAX(WINDOW_SAMPLES, (double)set->sizes[wanted] * set->rate)) {
 		size_t enough = smallest_within(autosize, window, CLOSE);
 		/* While new blocks pour in, every size misses alike, and that says nothing yet. */
-		bool filling =
-			window->misses[set->size_count - 1] > window->samples / 2 &&
-			miniatures_host(set, 0, set->size_count - 1)->policy->resident <
-				miniatures_host(set, 0, set->size_count - 1)->policy->config.frames;
+		bool filling = window->misses[set->size_count - 1] > window->samples / 2 &&
+			       miniatures_shadow(set, 0, set->size_count - 1)->policy->resident <
+				       miniatures_shadow(set, 0, set->size_count - 1)
+					       ->policy->config.frames;
 		bool shrinks = !filling && (enough + 2 <= wanted || !enough);
 
 		choose(autosize, shrinks || smallest_within(autosize, window, BEHIND) > wanted

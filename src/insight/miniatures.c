@@ -5,7 +5,7 @@ bool miniatures_init(struct miniatures *set)
 {
 	set->rate = MIN(set->rate, 1);
 	set->threshold = (uint64_t)(set->rate * 0x1p63);
-	ARENA_NEW(&set->arena, set->hosts, set->policy_count * set->size_count);
+	ARENA_NEW(&set->arena, set->shadows, set->policy_count * set->size_count);
 	for (size_t i = 0; i < set->policy_count * set->size_count && !set->arena.failed; i++) {
 		const struct policy_choice *choice = &set->policies[i / set->size_count];
 		struct policy_config config = {
@@ -20,7 +20,7 @@ bool miniatures_init(struct miniatures *set)
 
 		if (policy)
 			arena_absorb(&set->arena, &policy->arena);
-		set->arena.failed |= !host_init(&set->hosts[i], &set->arena, policy);
+		set->arena.failed |= !shadow_cache_init(&set->shadows[i], &set->arena, policy);
 	}
 	return !set->arena.failed;
 }
@@ -37,12 +37,13 @@ void miniatures_access(struct miniatures *set, const struct policy_access *acces
 		return;
 	set->sampled++;
 	for (size_t i = 0; i < set->policy_count * set->size_count; i++)
-		host_access(&set->hosts[i], access);
+		shadow_cache_access(&set->shadows[i], access);
 }
 
-const struct host *miniatures_host(const struct miniatures *set, size_t policy, size_t size)
+const struct shadow_cache *miniatures_shadow(const struct miniatures *set, size_t policy,
+					     size_t size)
 {
-	return &set->hosts[policy * set->size_count + size];
+	return &set->shadows[policy * set->size_count + size];
 }
 
 /*
@@ -51,7 +52,7 @@ const struct host *miniatures_host(const struct miniatures *set, size_t policy, 
  */
 double miniatures_miss_ratio(const struct miniatures *set, size_t policy, size_t size)
 {
-	return MIN(ratio_of((double)miniatures_host(set, policy, size)->misses,
+	return MIN(ratio_of((double)miniatures_shadow(set, policy, size)->misses,
 			    (double)set->offered * set->rate),
 		   1);
 }

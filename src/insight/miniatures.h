@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "policies/parts/host.h"
+#include "policies/parts/shadow_cache.h"
 #include "policies/registry.h"
 
 enum { MINIATURE_POLICIES = 6, MINIATURE_SIZES = 48 };
@@ -17,7 +17,7 @@ struct miniatures {
 	double rate; /* the share of the blocks that is sampled */
 
 	struct arena arena;
-	struct host *hosts;
+	struct shadow_cache *shadows;
 	uint64_t threshold;
 	uint64_t offered, sampled; /* accesses; the caller adds to the first */
 };
@@ -33,5 +33,6 @@ void miniatures_free(struct miniatures *set);
 
 /* Ignores an access that is not in the sample. */
 void miniatures_access(struct miniatures *set, const struct policy_access *access);
-const struct host *miniatures_host(const struct miniatures *set, size_t policy, size_t size);
+const struct shadow_cache *miniatures_shadow(const struct miniatures *set, size_t policy,
+					     size_t size);
 double miniatures_miss_ratio(const struct miniatures *set, size_t policy, size_t size);

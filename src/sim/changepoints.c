@@ -6,7 +6,7 @@
 
 #include "insight/predictor.h"
 #include "model/adam.h"
-#include "policies/parts/host.h"
+#include "policies/parts/shadow_cache.h"
 #include "sim/plot.h"
 #include "store/models.h"
 #include "util/counts.h"
@@ -77,7 +77,7 @@ static void start_at_first(const struct study *study, struct cursor *cursor)
 static bool label(struct study *study)
 {
 	double volume = volume_blocks(&study->trace), start_s = thread_seconds();
-	struct host hosts[WINDOW_SIZES];
+	struct shadow_cache shadows[WINDOW_SIZES];
 	struct cursor cursor;
 
 	for (int size = 0; size < WINDOW_SIZES; size++) {
@@ -89,7 +89,7 @@ static bool label(struct study *study)
 
 		if (policy)
 			arena_absorb(&study->arena, &policy->arena);
-		if (!host_init(&hosts[size], &study->arena, policy))
+		if (!shadow_cache_init(&shadows[size], &study->arena, policy))
 			return false;
 	}
 	if (!ARENA_NEW(&study->arena, study->best, study->windows))
@@ -104,7 +104,7 @@ static bool label(struct study *study)
 				struct policy_access access = request_access(request, block);
 
 				for (int size = 0; size < WINDOW_SIZES; size++)
-					hits[size] += host_access(&hosts[size], &access);
+					hits[size] += shadow_cache_access(&shadows[size], &access);
 			}
 		study->best[window] = window_best_size(hits);
 	}

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "policies/parts/host.h"
+#include "policies/parts/shadow_cache.h"
 #include "util/progress.h"
 #include "util/thread.h"
 
@@ -29,7 +29,7 @@ struct outcome {
 
 struct player {
 	struct replay *replay;
-	struct host host;
+	struct shadow_cache shadow;
 	struct cursor cursor;
 	uint64_t heads[2];     /* reads and writes queue apart, so each has its own */
 	uint64_t write_stride; /* one write in this many is plotted */
@@ -104,16 +104,17 @@ static void account(struct player *player, const struct policy_access *access,
 
 static void play_batch(struct player *player, size_t count)
 {
-	struct host *host = &player->host;
+	struct shadow_cache *shadow = &player->shadow;
 	int64_t start_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID);
 
 	for (size_t i = 0; i < count; i++) {
-		bool hit = host_access(host, &player->accesses[i]);
+		bool hit = shadow_cache_access(shadow, &player->accesses[i]);
 
-		player->outcomes[i] = (struct outcome){ host->victim.key, hit,
-							host->victim.resident, host->victim.dirty };
-		if (host->policy->wants_study)
-			policy_study(host->policy);
+		player->outcomes[i] =
+			(struct outcome){ shadow->victim.key, hit, shadow->victim.resident,
+					  shadow->victim.dirty };
+		if (shadow->policy->wants_study)
+			policy_study(shadow->policy);
 	}
 	player->replay->cpu_ns += (double)(clock_ns(CLOCK_THREAD_CPUTIME_ID) - start_ns);
 	for (size_t i = 0; i < count; i++)
@@ -123,7 +124,7 @@ static void play_batch(struct player *player, size_t count)
 static void play_window(struct player *player, struct crew *crew, uint64_t end)
 {
 	struct replay *replay = player->replay;
-	struct policy *policy = player->host.policy;
+	struct policy *policy = player->shadow.policy;
 	uint64_t accesses = replay->accesses, misses = replay->misses;
 
 	for (size_t count;
@@ -154,7 +155,7 @@ static int by_value(const void *a, const void *b)
 /* What is dirty at the end is written in order, or a policy would gain by hoarding it. */
 static bool write_the_rest(struct player *player)
 {
-	const struct policy *policy = player->host.policy;
+	const struct policy *policy = player->shadow.policy;
 	uint64_t *blocks = malloc((policy->resident + 1) * sizeof(*blocks));
 	size_t count = 0;
 
@@ -173,7 +174,7 @@ static bool write_the_rest(struct player *player)
 static int play(struct player *player, struct crew *crew, struct error *error)
 {
 	struct replay *replay = player->replay;
-	struct policy *policy = player->host.policy;
+	struct policy *policy = player->shadow.policy;
 	size_t model_bytes = policy->model_size * sizeof(float);
 
 	if (replay->model && !policy_load_model(policy, replay->model, replay->model_size))
@@ -202,7 +203,7 @@ static int run_one(struct replay *replay, struct crew *crew, struct error *error
 	struct player *player;
 	int result;
 
-	if (ARENA_NEW(&arena, player, 1) && host_init(&player->host, &arena, policy)) {
+	if (ARENA_NEW(&arena, player, 1) && shadow_cache_init(&player->shadow, &arena, policy)) {
 		player->replay = replay;
 		player->cursor.trace = replay->trace;
 		player->write_stride = 1;

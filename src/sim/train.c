@@ -7,8 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "policies/parts/host.h"
 #include "policies/parts/imitator.h"
+#include "policies/parts/shadow_cache.h"
 #include "store/models.h"
 #include "util/progress.h"
 
@@ -51,21 +51,21 @@ static bool collect(struct school *school, uint32_t frames, uint64_t from, uint6
 	struct cursor cursor = { .trace = &school->trace };
 	struct policy_access accesses[CURSOR_BATCH];
 	uint64_t interval = divide_up(to - from + 1, school->room);
-	struct host host;
+	struct shadow_cache shadow;
 
 	ARENA_NEW(&school->arena, school->lineups, school->room);
 	ARENA_NEW(&school->arena, school->next_uses, frames);
 
-	bool good = host_init(&host, &school->arena, policy);
+	bool good = shadow_cache_init(&shadow, &school->arena, policy);
 
 	cursor_skip(&cursor, from);
 	for (size_t count; good && (count = cursor_accesses(&cursor, accesses, to));) {
 		for (size_t i = 0; i < count; i++) {
-			host_access(&host, &accesses[i]);
-			school->next_uses[keymap_find(&host.map, accesses[i].key)] =
+			shadow_cache_access(&shadow, &accesses[i]);
+			school->next_uses[keymap_find(&shadow.map, accesses[i].key)] =
 				accesses[i].next_use;
 			if (policy->resident == frames && policy->now % interval == 0) {
-				lineup_draw((struct crowd_policy *)policy,
+				lineup_draw((struct sampler_policy *)policy,
 					    &school->lineups[school->count]);
 				label(&school->lineups[school->count++], school->next_uses);
 			}
@@ -118,7 +118,7 @@ static int teach(struct school *school, const struct arguments *arguments, struc
 					       "test_examples", "accuracy", "majority_baseline",
 					       "seconds",	NULL };
 	struct imitator *pupil = school->pupil;
-	struct policy *policy = &pupil->crowd.base;
+	struct policy *policy = &pupil->sampler.base;
 	struct report report = { .columns = columns };
 	double accesses = (double)school->trace.accesses;
 	int64_t start_ns = now_ns();

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "ctl/message.h"
+#include "control/message.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "policies/parts/host.h"
+#include "policies/parts/shadow_cache.h"
 #include "policies/registry.h"
 #include "store/store.h"
 
@@ -45,11 +45,11 @@ static void run_policy(const struct policy_type *type, const uint8_t *data, size
 	struct policy *policy =
 		policy_create(type, &(struct policy_config){ .frames = FRAMES, .miniature = true });
 	float *model = calloc(policy->model_size + 1, sizeof(float));
-	struct host host;
+	struct shadow_cache shadow;
 
 	memcpy(model, data, MIN(size, policy->model_size * sizeof(float)));
 	policy_load_model(policy, model, policy->model_size);
-	host_init(&host, &policy->arena, policy);
+	shadow_cache_init(&shadow, &policy->arena, policy);
 	for (uint32_t frame = 0;
 	     frame < PRELOADED && (frame + 1) * sizeof(struct policy_note) <= size; frame++) {
 		struct policy_note note;
@@ -60,12 +60,12 @@ static void run_policy(const struct policy_type *type, const uint8_t *data, size
 				     : 0; /* as the store does */
 		policy_restore(policy, NONE, &note);
 		policy_restore(policy, frame, &note);
-		keymap_add(&host.map, note.key, frame);
+		keymap_add(&shadow.map, note.key, frame);
 	}
 	for (size_t i = 0; i < MIN(size, 64); i++)
-		host_access(&host, &(struct policy_access){ .key = data[i] % 32,
-							    .blocks = 1,
-							    .write = data[i] > 200 });
+		shadow_cache_access(&shadow, &(struct policy_access){ .key = data[i] % 32,
+								      .blocks = 1,
+								      .write = data[i] > 200 });
 	free(model);
 	policy_destroy(policy);
 }

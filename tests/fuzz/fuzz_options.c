@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "fs/options.h"
+#include "daemon/options.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

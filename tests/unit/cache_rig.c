@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "fs/options.h"
+#include "daemon/options.h"
 
 static void fill_randomly(struct rig *rig, char *data, size_t bytes)
 {

@@ -3,29 +3,29 @@
 #include <string.h>
 
 #include "model/survival.h"
-#include "policies/parts/host.h"
+#include "policies/parts/shadow_cache.h"
 #include "policies/registry.h"
 #include "tests/unit/unit.h"
 
-static struct host start(uint32_t frames)
+static struct shadow_cache start(uint32_t frames)
 {
 	struct policy *policy =
 		policy_create(&policy_hazard, &(struct policy_config){ .frames = frames });
-	struct host host;
+	struct shadow_cache shadow;
 
-	REQUIRE(host_init(&host, &policy->arena, policy));
-	return host;
+	REQUIRE(shadow_cache_init(&shadow, &policy->arena, policy));
+	return shadow;
 }
 
 /* Goes round `length` blocks, and returns the hit ratio. */
-static double loop(struct host *host, uint64_t first, uint64_t length, unsigned passes)
+static double loop(struct shadow_cache *shadow, uint64_t first, uint64_t length, unsigned passes)
 {
-	uint64_t hits = host->hits;
+	uint64_t hits = shadow->hits;
 
 	for (uint64_t i = 0; i < length * passes; i++)
-		host_access(host,
-			    &(struct policy_access){ .key = first + i % length, .blocks = 1 });
-	return (double)(host->hits - hits) / (double)(length * passes);
+		shadow_cache_access(
+			shadow, &(struct policy_access){ .key = first + i % length, .blocks = 1 });
+	return (double)(shadow->hits - hits) / (double)(length * passes);
 }
 
 TEST(the_portable_code_agrees_with_the_vector_code)
@@ -80,52 +80,52 @@ TEST(a_rank_is_the_gittins_index)
 /* Belady keeps half of a loop of twice the cache, and LRU nothing. */
 TEST(it_learns_a_loop)
 {
-	struct host host = start(2000);
+	struct shadow_cache shadow = start(2000);
 
-	ck_assert_double_gt(loop(&host, 0, 4000, 10), 0.85 * 0.45);
-	policy_destroy(host.policy);
+	ck_assert_double_gt(loop(&shadow, 0, 4000, 10), 0.85 * 0.45);
+	policy_destroy(shadow.policy);
 }
 
 /* By the later time every row of the table has been used, for loops of every length. */
 TEST(it_recovers_as_fast_when_old)
 {
-	struct host host = start(500);
+	struct shadow_cache shadow = start(500);
 	double recoveries[2] = { 0 };
 	uint64_t first = 0, random = 1;
 
 	for (int old = 0; old < 2; old++) {
-		while (host.policy->now < (old ? 12000000 : 500000))
-			loop(&host, first += 1 << 20, 100 + random_below(&random, 3000),
+		while (shadow.policy->now < (old ? 12000000 : 500000))
+			loop(&shadow, first += 1 << 20, 100 + random_below(&random, 3000),
 			     1 + random_below(&random, 5));
 		for (int i = 0; i < 10; i++) {
-			loop(&host, first += 1 << 20, 20000, 1);
-			recoveries[old] += loop(&host, first += 1 << 20, 1000, 6) / 10;
+			loop(&shadow, first += 1 << 20, 20000, 1);
+			recoveries[old] += loop(&shadow, first += 1 << 20, 1000, 6) / 10;
 		}
 	}
 	ck_assert_double_gt(recoveries[0], 0.25);
 	ck_assert_double_gt(recoveries[1], recoveries[0] - 0.02);
-	policy_destroy(host.policy);
+	policy_destroy(shadow.policy);
 }
 
 TEST(a_bad_model_is_refused)
 {
-	struct host good = start(100), host = start(100);
+	struct shadow_cache good = start(100), shadow = start(100);
 	const float bad[] = { NAN, INFINITY, -1, 1e30f };
 	size_t size = good.policy->model_size;
 
 	loop(&good, 0, 150, 20);
-	ck_assert(policy_load_model(host.policy, good.policy->model, size));
+	ck_assert(policy_load_model(shadow.policy, good.policy->model, size));
 	for (size_t i = 0; i < COUNT_OF(bad); i++) {
 		good.policy->model[size - 1] = bad[i];
-		ck_assert(!policy_load_model(host.policy, good.policy->model, size));
+		ck_assert(!policy_load_model(shadow.policy, good.policy->model, size));
 	}
 	policy_destroy(good.policy);
-	policy_destroy(host.policy);
+	policy_destroy(shadow.policy);
 }
 
 TEST(a_block_costs_at_most_256_bytes)
 {
-	struct host small = start(100000), large = start(200000);
+	struct shadow_cache small = start(100000), large = start(200000);
 
 	ck_assert_uint_le(large.policy->arena.bytes - small.policy->arena.bytes - 100000 * 18,
 			  100000 * 256);
@@ -139,23 +139,24 @@ TEST(it_tells_programs_apart)
 	uint64_t hits[2];
 
 	for (int knows = 0; knows < 2; knows++) {
-		struct host host = start(500);
+		struct shadow_cache shadow = start(500);
 
 		for (uint64_t i = 2000; i < 100000; i++) {
 			bool again = hash_u64(i) % 4 == 0, was_again = hash_u64(i - 1500) % 4 == 0;
 
-			host_access(&host,
-				    &(struct policy_access){ .key = hash_u64(i) << 32,
+			shadow_cache_access(&shadow, &(struct policy_access){
+							     .key = hash_u64(i) << 32,
 							     .blocks = 1,
 							     .program = knows ? 1 + again : 0 });
 			if (was_again)
-				host_access(&host, &(struct policy_access){
-							   .key = hash_u64(i - 1500) << 32,
-							   .blocks = 1,
-							   .program = knows });
+				shadow_cache_access(
+					&shadow,
+					&(struct policy_access){ .key = hash_u64(i - 1500) << 32,
+								 .blocks = 1,
+								 .program = knows });
 		}
-		hits[knows] = host.hits;
-		policy_destroy(host.policy);
+		hits[knows] = shadow.hits;
+		policy_destroy(shadow.policy);
 	}
 	ck_assert_uint_gt(hits[1], 2 * hits[0]);
 }

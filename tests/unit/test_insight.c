@@ -35,15 +35,16 @@ TEST(miniatures_match_a_full_simulation_in_8_mib)
 	struct policy *policy =
 		policy_create(mounted.type, &(struct policy_config){ .frames = 8000 });
 	struct miniatures set;
-	struct host full;
+	struct shadow_cache full;
 	uint64_t random = 1;
 
-	REQUIRE(advice_start(&set, mounted, 8000) && host_init(&full, &policy->arena, policy));
+	REQUIRE(advice_start(&set, mounted, 8000) &&
+		shadow_cache_init(&full, &policy->arena, policy));
 	ck_assert(!advice_from(&set, mounted).enough);
 	for (; set.offered < 600000; set.offered++) {
 		struct policy_access access = skewed(&random);
 
-		host_access(&full, &access);
+		shadow_cache_access(&full, &access);
 		miniatures_access(&set, &access);
 	}
 

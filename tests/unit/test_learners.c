@@ -4,7 +4,7 @@
 #include "model/cart.h"
 #include "model/series.h"
 #include "model/ucb.h"
-#include "policies/parts/host.h"
+#include "policies/parts/shadow_cache.h"
 #include "policies/registry.h"
 #include "tests/unit/unit.h"
 
@@ -55,71 +55,74 @@ TEST(the_exploration_term)
 	ck_assert_uint_eq(ucb_bonus(1000, 46), 100);
 }
 
-static struct host start(const char *name, uint32_t frames)
+static struct shadow_cache start(const char *name, uint32_t frames)
 {
 	struct policy_choice choice;
 	struct error error;
-	struct host host;
+	struct shadow_cache shadow;
 
 	REQUIRE(!policy_choose(name, 0, &choice, &error));
 
 	struct policy *policy =
 		policy_create(choice.type, &(struct policy_config){ .frames = frames });
 
-	REQUIRE(host_init(&host, &policy->arena, policy));
-	return host;
+	REQUIRE(shadow_cache_init(&shadow, &policy->arena, policy));
+	return shadow;
 }
 
 /* Letters are blocks, and capitals are in a second file. */
-static void play(struct host *host, const char *blocks)
+static void play(struct shadow_cache *shadow, const char *blocks)
 {
 	for (; *blocks; blocks++)
-		host_access(host, &(struct policy_access){
-					  .key = *blocks, .file = *blocks < 'a', .blocks = 1 });
+		shadow_cache_access(shadow, &(struct policy_access){ .key = *blocks,
+								     .file = *blocks < 'a',
+								     .blocks = 1 });
 }
 
 TEST(mlcache_penalises_only_the_requested_file)
 {
-	struct host host = start("mlcache", 3);
+	struct shadow_cache shadow = start("mlcache", 3);
 
-	play(&host, "Aabbbbbbc");
-	ck_assert_int_eq(host.victim.key, 'a');
-	policy_destroy(host.policy);
-	host = start("mlcache", 3);
-	play(&host, "aABBBBBBc");
-	ck_assert_int_eq(host.victim.key, 'A');
-	policy_destroy(host.policy);
+	play(&shadow, "Aabbbbbbc");
+	ck_assert_int_eq(shadow.victim.key, 'a');
+	policy_destroy(shadow.policy);
+	shadow = start("mlcache", 3);
+	play(&shadow, "aABBBBBBc");
+	ck_assert_int_eq(shadow.victim.key, 'A');
+	policy_destroy(shadow.policy);
 }
 
 TEST(lecar_opt_switches_on_evidence)
 {
-	struct host host = start("lecar-opt", 2);
+	struct shadow_cache shadow = start("lecar-opt", 2);
 
-	play(&host, "aaabc");
-	ck_assert_float_eq(*host.policy->model, 0);
-	play(&host, "a");
-	ck_assert_float_eq(*host.policy->model, 1);
-	play(&host, "b");
-	ck_assert_float_eq(*host.policy->model, 0);
-	policy_destroy(host.policy);
+	play(&shadow, "aaabc");
+	ck_assert_float_eq(*shadow.policy->model, 0);
+	play(&shadow, "a");
+	ck_assert_float_eq(*shadow.policy->model, 1);
+	play(&shadow, "b");
+	ck_assert_float_eq(*shadow.policy->model, 0);
+	policy_destroy(shadow.policy);
 }
 
 TEST(nothing_is_learned_from_unwatched_accesses)
 {
 	for (const struct policy_type *const *type = policy_registry; *type; type++) {
-		struct host hosts[2] = { start((*type)->name, 20), start((*type)->name, 20) };
+		struct shadow_cache shadows[2] = { start((*type)->name, 20),
+						   start((*type)->name, 20) };
 		uint64_t random = 1;
 
 		for (int i = 0; i < 3000; i++) {
-			host_access(&hosts[0], &(struct policy_access){
-						       .key = random_below(&random, 1 + i % 90),
-						       .blocks = 1,
-						       .unwatched = true });
-			REQUIRE(!hosts[0].policy->wants_study);
+			shadow_cache_access(
+				&shadows[0],
+				&(struct policy_access){ .key = random_below(&random, 1 + i % 90),
+							 .blocks = 1,
+							 .unwatched = true });
+			REQUIRE(!shadows[0].policy->wants_study);
 		}
-		for (size_t i = 0; i < hosts[0].policy->model_size; i++)
-			REQUIRE(hosts[0].policy->model[i] == hosts[1].policy->model[i]);
-		policy_destroy(hosts[0].policy);
-		policy_destroy(hosts[1].policy);
+		for (size_t i = 0; i < shadows[0].policy->model_size; i++)
+			REQUIRE(shadows[0].policy->model[i] == shadows[1].policy->model[i]);
+		policy_destroy(shadows[0].policy);
+		policy_destroy(shadows[1].policy);
 	}
 }

@@ -2,7 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "policies/parts/host.h"
+#include "policies/parts/shadow_cache.h"
 #include "policies/registry.h"
 #include "tests/unit/unit.h"
 
@@ -33,17 +33,17 @@ static uint64_t count_misses(const struct policy_type *type, uint32_t frames,
 			     const struct policy_access *accesses)
 {
 	struct policy *policy = policy_create(type, &(struct policy_config){ .frames = frames });
-	struct host host;
+	struct shadow_cache shadow;
 
-	REQUIRE(policy && host_init(&host, &policy->arena, policy));
+	REQUIRE(policy && shadow_cache_init(&shadow, &policy->arena, policy));
 	for (uint32_t i = 0; i < STEPS; i++) {
-		host_access(&host, &accesses[i]);
+		shadow_cache_access(&shadow, &accesses[i]);
 		if (policy->wants_study)
 			policy_study(policy);
 		REQUIRE(policy->resident <= frames);
 	}
 	policy_destroy(policy);
-	return host.misses;
+	return shadow.misses;
 }
 
 /* A host that does all that policy.h warns of. */

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "ctl/message.h"
+#include "control/message.h"
 #include "tests/unit/unit.h"
 #include "util/keymap.h"
 #include "util/ordset.h"

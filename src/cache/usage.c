@@ -1,0 +1,97 @@
+/* Looking into the cache, and dropping from it. */
+#include "cache/usage.h"
+
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#include "cache/internal.h"
+
+enum { SLICE = 4096 };
+
+static bool is_busier(const struct cache_file_use *a, const struct cache_file_use *b)
+{
+	return a->accesses != b->accesses ? a->accesses > b->accesses
+					  : a->cached_bytes > b->cached_bytes;
+}
+
+size_t cache_busiest_files(struct cache *cache, struct cache_file_use *uses, size_t most)
+{
+	struct cache_file_use use;
+	size_t count = 0;
+
+	cache_lock(cache);
+	for (struct table_item *item = NULL; (item = table_next(&cache->files, item));) {
+		struct cache_file *file = CONTAINER_OF(item, struct cache_file, item);
+
+		use.accesses = file->hits + file->misses - file->accesses_shown;
+		use.hits = file->hits;
+		use.misses = file->misses;
+		use.dirty_bytes = (uint64_t)file->dirty.count << cache->block_shift;
+		use.cached_bytes =
+			use.dirty_bytes + ((uint64_t)file->clean.count << cache->block_shift);
+		file->accesses_shown += divide_up(use.accesses, 2);
+		if ((!use.accesses && !use.cached_bytes) ||
+		    (count == most && !is_busier(&use, &uses[most - 1])))
+			continue;
+
+		size_t at = count < most ? count++ : most - 1, length = strlen(file->path);
+
+		for (; at && is_busier(&use, &uses[at - 1]); at--)
+			uses[at] = uses[at - 1];
+		snprintf(use.path, sizeof(use.path), "%s",
+			 file->path + length - MIN(length, sizeof(use.path) - 1));
+		uses[at] = use;
+	}
+	cache_unlock(cache);
+	return count;
+}
+
+size_t cache_sample_owners(struct cache *cache, uint32_t *pids, size_t most, double *bytes_each)
+{
+	size_t count = 0;
+
+	cache_lock(cache);
+
+	uint32_t step = divide_up(cache->frames.pool.fresh + 1, most);
+
+	for (uint32_t frame = 0; frame < cache->frames.pool.fresh; frame += step)
+		if (cache->frames.at[frame].file)
+			pids[count++] = cache->frames.at[frame].owner;
+	*bytes_each = (double)((uint64_t)step << cache->block_shift);
+	cache_unlock(cache);
+	return count;
+}
+
+static bool drop_if_idle(struct cache *cache, uint32_t frame)
+{
+	const struct frame *state = &cache->frames.at[frame];
+
+	if (!state->file || state->flags & FRAME_DIRTY || cache->frames.pins[frame])
+		return false;
+	frame_free(cache, frame);
+	return true;
+}
+
+uint64_t cache_drop(struct cache *cache, struct cache_file *file)
+{
+	uint64_t dropped = 0;
+
+	cache_lock(cache);
+	for (uint32_t frame = file ? list_first(&file->clean) : NONE, next; frame != NONE;
+	     frame = next) {
+		next = cache->frames.file_links[frame].next;
+		dropped += drop_if_idle(cache, frame);
+	}
+	for (uint32_t frame = 0; !file && frame < cache->frames.pool.fresh; frame++) {
+		dropped += drop_if_idle(cache, frame);
+		if (frame % SLICE == 0) {
+			cache_unlock(cache);
+			cache_lock(cache);
+		}
+	}
+	if (!pool_used(&cache->frames.pool))
+		madvise(cache->data, cache->mapped_bytes, MADV_DONTNEED);
+	cache_unlock(cache);
+	return dropped << cache->block_shift;
+}

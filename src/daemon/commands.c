@@ -1,0 +1,217 @@
+/* The daemon's side of each mlcachectl command. Replies are rows for the client to lay out. */
+#include "daemon/commands.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "cache/usage.h"
+#include "control/mounts.h"
+#include "daemon/state.h"
+#include "daemon/tuning.h"
+#include "fs/session.h"
+
+#define COUNTER_NAME(name, grows, help) #name,
+
+enum { BUSIEST_FILES = 32, OWNER_SAMPLES = 4096, EVENT_BATCH = 256, RECORD_PAUSE_MS = 10 };
+
+/* One request, and where its reply goes. */
+struct errand {
+	struct daemon *daemon;
+	const char *argument;
+	FILE *out;
+	struct error *error;
+};
+
+static int do_stats(const struct errand *errand)
+{
+	static const char *const names[] = { COUNTERS(COUNTER_NAME) };
+	static const char *const modes[] = { "close", "lazy", "through" };
+	uint64_t latencies[2][LATENCY_BUCKETS];
+	struct cache_status status;
+	FILE *out = errand->out;
+
+	cache_status(errand->daemon->fs.cache, &status);
+	observer_latencies(errand->daemon->fs.observer, latencies);
+
+	struct policy_name policy = policy_name(&status.config.policy);
+
+	message_put(out, "sss", "text", "backing", errand->daemon->backing);
+	message_put(out, "sss", "text", "policy", policy.text);
+	message_put(out, "sss", "text", "engine",
+		    status.config.engine == IO_URING ? "uring" : "sync");
+	message_put(out, "sss", "text", "writeback", modes[status.config.writeback]);
+	for (size_t i = 0; i < COUNTER_COUNT; i++)
+		message_put(out, "ssu", "counter", names[i], status.counters[i]);
+	for (size_t i = 0; i < status.weight_count; i++)
+		message_put(out, "sf", "weight", status.weights[i]);
+	for (uint64_t write = 0; write < 2; write++)
+		for (uint64_t i = 0; i < LATENCY_BUCKETS; i++)
+			if (latencies[write][i])
+				message_put(out, "suuu", "latency", write, i, latencies[write][i]);
+	return 0;
+}
+
+static int do_processes(const struct errand *errand)
+{
+	struct process list[PROCESS_SLOTS + 1];
+	uint32_t owners[OWNER_SAMPLES];
+	double bytes_each;
+	size_t count = processes_list(&errand->daemon->fs.processes, list);
+	size_t samples =
+		cache_sample_owners(errand->daemon->fs.cache, owners, OWNER_SAMPLES, &bytes_each);
+
+	for (const struct process *process = list; process < list + count; process++) {
+		double owned = 0;
+
+		for (size_t i = 0; i < samples; i++)
+			owned += owners[i] == process->pid;
+		message_put(errand->out, "ssuuuu", "user", process->name, (uint64_t)process->pid,
+			    process->hits, process->misses, (uint64_t)(owned * bytes_each));
+	}
+	return 0;
+}
+
+static int do_files(const struct errand *errand)
+{
+	struct cache_file_use uses[BUSIEST_FILES];
+
+	nodes_refresh_paths(&errand->daemon->fs.nodes);
+
+	size_t count = cache_busiest_files(errand->daemon->fs.cache, uses, BUSIEST_FILES);
+
+	for (const struct cache_file_use *use = uses; use < uses + count; use++)
+		message_put(errand->out, "ssuuuu", "user", use->path, (uint64_t)0, use->hits,
+			    use->misses, use->cached_bytes);
+	return 0;
+}
+
+static int do_sync(const struct errand *errand)
+{
+	struct daemon *daemon = errand->daemon;
+
+	session_push_pages(&daemon->fs);
+
+	int result = cache_sync(daemon->fs.cache),
+	    fd = openat(daemon->fs.root_fd, ".", O_RDONLY | O_CLOEXEC);
+
+	result = result ? result : fd < 0 ? -errno : CHECKED(syncfs(fd));
+	if (fd >= 0)
+		close(fd);
+	if (result)
+		return FAIL(errand->error, "cannot write everything back: %s", strerror(-result));
+	state_save(daemon);
+	return 0;
+}
+
+static int do_set(const struct errand *errand)
+{
+	return tuning_set(errand->daemon, errand->argument, errand->error);
+}
+
+/* A path below the backing directory, or "" for everything. */
+static int do_drop(const struct errand *errand)
+{
+	struct cache *cache = errand->daemon->fs.cache;
+	struct cache_file *file = NULL;
+	int result = *errand->argument ? cache_open_path(cache, errand->daemon->fs.root_fd,
+							 errand->argument, &file)
+				       : 0;
+
+	if (result)
+		return FAIL(errand->error, "%s: %s", errand->argument, strerror(-result));
+	message_put(errand->out, "su", "dropped", cache_drop(cache, file));
+	if (file)
+		cache_close(cache, file);
+	return 0;
+}
+
+static int do_advise(const struct errand *errand)
+{
+	struct advice advice = observer_advise(errand->daemon->fs.observer);
+	uint64_t block_bytes = errand->daemon->options.cache.block_bytes;
+
+	for (size_t policy = 0; policy < advice.policy_count; policy++) {
+		struct policy_name name = policy_name(&advice.policies[policy]);
+
+		for (size_t size = 0; size < ADVICE_SIZES; size++)
+			message_put(
+				errand->out, "ssufuu", "estimate", name.text,
+				advice.sizes[size] * block_bytes, advice.miss_ratios[policy][size],
+				(uint64_t)(advice.has_mounted && !policy && size == ADVICE_PRESENT),
+				(uint64_t)(advice.enough && policy == advice.policy &&
+					   size == advice.size));
+	}
+	message_put(errand->out, "suu", "seen", advice.accesses, advice.sampled);
+	return 0;
+}
+
+/* Streams events until the client stops sending, and those that are waiting then. */
+static int do_record(const struct errand *errand)
+{
+	struct observer *observer = errand->daemon->fs.observer;
+	struct pollfd client = { fileno(errand->out), POLLRDHUP, 0 };
+	struct event events[EVENT_BATCH];
+	int64_t end_ns = NEVER;
+	uint64_t skipped;
+	int result = observer_start_recording(observer);
+
+	if (result)
+		return FAIL(errand->error, "%s",
+			    result == -EBUSY ? "it is being recorded already" : strerror(-result));
+	for (bool done = false; !done;) {
+		size_t count = observer_take_events(observer, events, EVENT_BATCH, &skipped);
+
+		for (const struct event *event = events;
+		     event < events + count && !ferror(errand->out); event++)
+			message_put(errand->out, "suuuuuuu", "request", (uint64_t)event->start_ns,
+				    event->file_key >> 32, (uint64_t)event->write, event->offset,
+				    (uint64_t)event->bytes, (uint64_t)event->took_ns,
+				    (uint64_t)event->program);
+		message_put(errand->out, "su", "skipped", skipped);
+		done = ferror(errand->out) || fflush(errand->out) ||
+		       (count ? events[count - 1].start_ns > end_ns : end_ns != NEVER);
+		if (end_ns == NEVER &&
+		    poll(&client, 1, count == EVENT_BATCH ? 0 : RECORD_PAUSE_MS) > 0)
+			end_ns = now_ns();
+	}
+	observer_stop_recording(observer);
+	return 0;
+}
+
+static int dispatch(void *daemon, const struct message *request, FILE *out, struct error *error)
+{
+	static const struct {
+		const char *name;
+		size_t arguments;
+		int (*run)(const struct errand *);
+	} commands[] = { { "stats", 0, do_stats },   { "processes", 0, do_processes },
+			 { "files", 0, do_files },   { "sync", 0, do_sync },
+			 { "set", 1, do_set },	     { "drop", 1, do_drop },
+			 { "advise", 0, do_advise }, { "record", 0, do_record } };
+
+	for (size_t i = 0; i < COUNT_OF(commands); i++)
+		if (message_is(request, commands[i].name, commands[i].arguments))
+			return commands[i].run(&(struct errand){
+				daemon, request->fields[commands[i].arguments], out, error });
+	return FAIL(error, "the daemon does not know the command '%.32s'", request->fields[0]);
+}
+
+static bool is_mounted(void *context)
+{
+	struct daemon *daemon = context;
+
+	return session_is_mounted(&daemon->fs);
+}
+
+struct control *commands_listen(struct daemon *daemon, struct error *error)
+{
+	struct control_handler handler = { dispatch, is_mounted, daemon };
+	struct mount_entry mount;
+
+	if (mounts_find(daemon->mountpoint, &mount, error))
+		return NULL;
+	return control_listen(daemon->fs.root_fd, mount.device, &handler, error);
+}

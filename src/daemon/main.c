@@ -1,0 +1,237 @@
+/* mlcachefs: the life of the daemon, from its command line to its last writeback. */
+#include <errno.h>
+#include <fcntl.h>
+#include <malloc.h>
+#include <semaphore.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <sys/statfs.h>
+#include <unistd.h>
+
+#include "config.h"
+#include "control/client.h"
+#include "daemon/commands.h"
+#include "daemon/state.h"
+#include "daemon/tuning.h"
+#include "fs/credentials.h"
+#include "fs/loop.h"
+#include "fs/session.h"
+#include "util/size.h"
+#include "util/text.h"
+
+enum { EXIT_USAGE = 2, LAST_ATTEMPTS = 3 };
+
+static int resolve_directory(const char *role, const char *given, char *path, struct error *error)
+{
+	struct statfs alive; /* a dead mount's attributes may still be cached */
+	struct stat st;
+
+	if (realpath(given, path) && !stat(path, &st) &&
+	    (!statfs(path, &alive) || errno != ENOTCONN))
+		return S_ISDIR(st.st_mode) ? 0 : FAIL(error, "%s %s: not a directory", role, given);
+	if (errno == ENOTCONN)
+		return FAIL(error,
+			    "%s %s is a stale mount whose daemon has died; clear it with: "
+			    "fusermount3 -uz %s",
+			    role, given, given);
+	return FAIL(error, "%s %s: %s; expected a directory", role, given, strerror(errno));
+}
+
+static int resolve_paths(struct daemon *daemon, struct error *error)
+{
+	struct mount_entry existing;
+
+	if (resolve_directory("backing directory", daemon->options.backing, daemon->backing,
+			      error) ||
+	    resolve_directory("mount point", daemon->options.mountpoint, daemon->mountpoint, error))
+		return -1;
+	if (strcmp(daemon->mountpoint, daemon->backing) != 0 &&
+	    path_is_within(daemon->mountpoint, daemon->backing))
+		return FAIL(error,
+			    "mount point %s lies inside the backing directory; expected one "
+			    "outside it, or the backing directory itself",
+			    daemon->mountpoint);
+	if (!mounts_find(daemon->mountpoint, &existing, error) &&
+	    !strcmp(existing.mountpoint, daemon->mountpoint))
+		return FAIL(
+			error,
+			"mlcachefs is already mounted on %s; unmount it with: fusermount3 -u %s",
+			daemon->mountpoint, daemon->mountpoint);
+	daemon->fs.root_fd = open(daemon->backing, O_PATH | O_DIRECTORY | O_CLOEXEC);
+	return daemon->fs.root_fd < 0
+		       ? FAIL(error, "backing directory %s: %s", daemon->backing, strerror(errno))
+		       : 0;
+}
+
+/* Returns in a child, with a pipe on which to say that all is well. The parent waits for that. */
+static int fork_daemon(struct error *error)
+{
+	int ends[2];
+	pid_t child = pipe2(ends, O_CLOEXEC) ? -1 : fork();
+	char ready;
+
+	if (child < 0)
+		return FAIL(error, "cannot start the daemon: %s", strerror(errno));
+	close(ends[child ? 1 : 0]);
+	if (child)
+		_exit(read(ends[0], &ready, 1) == 1 ? EXIT_SUCCESS : EXIT_FAILURE);
+	setsid();
+	return ends[1];
+}
+
+static void go_to_background(int ready_fd)
+{
+	int null_fd = open("/dev/null", O_RDWR);
+
+	log_to_syslog();
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+		dup2(null_fd, fd);
+	if (null_fd > STDERR_FILENO)
+		close(null_fd);
+	if (write(ready_fd, "", 1) != 1)
+		log_warning("the command that started the daemon has gone");
+	close(ready_fd);
+}
+
+/* A handler, not a mask: OpenBLAS may have started threads that take signals too. */
+static sem_t stop_requested;
+
+static void on_stop_signal(int number)
+{
+	(void)number;
+	sem_post(&stop_requested);
+}
+
+static void prepare_process(void)
+{
+	struct sigaction stop = { .sa_handler = on_stop_signal, .sa_flags = SA_RESTART };
+	struct rlimit files;
+
+	if (!getrlimit(RLIMIT_NOFILE, &files)) {
+		files.rlim_cur = files.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &files);
+	}
+	/* Large blocks go back to the system when they are freed, and threads share their heaps. */
+	mallopt(M_MMAP_THRESHOLD, 128 * KIB);
+	mallopt(M_ARENA_MAX, 2);
+	signal(SIGPIPE, SIG_IGN);
+	signal(SIGXFSZ, SIG_IGN);
+	sem_init(&stop_requested, 0, 0);
+	sigaction(SIGTERM, &stop, NULL);
+	sigaction(SIGINT, &stop, NULL);
+	sigaction(SIGHUP, &stop, NULL);
+	pthread_sigmask(SIG_SETMASK, &stop.sa_mask, NULL);
+	credentials_prepare();
+}
+
+static int create_cache(struct daemon *daemon, struct error *error)
+{
+	struct cache_config *config = &daemon->options.cache;
+	struct size_text size = size_text(config->size_bytes);
+	int result = config->engine == IO_URING ? io_probe_uring() : 0;
+
+	if (result) {
+		log_warning("io_uring is refused here (%s); using pread and pwrite",
+			    strerror(-result));
+		config->engine = IO_SYNC;
+	}
+	if (!(daemon->fs.cache = cache_create(config)))
+		return FAIL(error, "size=%s: cannot get that much memory", size.text);
+	if ((result = nodes_init(&daemon->fs.nodes, daemon->fs.cache, daemon->fs.root_fd)))
+		return FAIL(error, "backing directory %s: %s", daemon->backing, strerror(-result));
+	return 0;
+}
+
+static int mount_filesystem(struct daemon *daemon, struct error *error)
+{
+	const struct options *options = &daemon->options;
+
+	daemon->fs.config = options->fs;
+	daemon->fs.source = daemon->backing;
+	daemon->fs.mountpoint = daemon->mountpoint;
+	return session_mount(
+		&daemon->fs,
+		options->size_auto ? options->size_max_bytes : options->cache.size_bytes, error);
+}
+
+static bool write_everything_back(struct cache *cache)
+{
+	for (int attempt = 1; cache_sync(cache); attempt++) {
+		if (attempt == LAST_ATTEMPTS)
+			return false;
+		cache_use_reserve(cache);
+		sleep(1);
+	}
+	return true;
+}
+
+static int run(struct daemon *daemon, int ready_fd)
+{
+	struct control *control = NULL;
+	struct loop *loop = NULL;
+	struct error error;
+
+	client_await_predecessors(daemon->fs.root_fd);
+	prepare_process();
+
+	bool good = !create_cache(daemon, &error) && !state_open(daemon, &error) &&
+		    !tuning_start(daemon, &error) && !mount_filesystem(daemon, &error) &&
+		    (control = commands_listen(daemon, &error));
+
+	if (good && (chdir("/") || !(loop = loop_start(&daemon->fs))))
+		good = !FAIL(&error, "cannot start serving: %s", strerror(errno));
+	if (good) {
+		state_start(daemon);
+		if (ready_fd >= 0) {
+			go_to_background(ready_fd);
+			log_info("mounted %s on %s", daemon->backing, daemon->mountpoint);
+		}
+		while (sem_wait(&stop_requested))
+			continue;
+		control_retire(control); /* while its commands can still be served */
+		session_push_pages(&daemon->fs);
+		loop_stop(loop);
+	} else {
+		log_error("%s", error.text);
+		if (control)
+			control_retire(control);
+	}
+	tuning_stop(daemon);
+	/* Written before the mount disappears, which is what a script waits for after SIGTERM. */
+	if (good)
+		cache_sync(daemon->fs.cache);
+	session_unmount(&daemon->fs);
+	good = good && write_everything_back(daemon->fs.cache);
+	state_close(daemon);
+	if (daemon->fs.cache) {
+		nodes_free(&daemon->fs.nodes);
+		cache_destroy(daemon->fs.cache);
+	}
+	if (control)
+		control_close(control);
+	if (daemon->fs.session)
+		fuse_session_destroy(daemon->fs.session);
+	return good ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int main(int argc, char **argv)
+{
+	static struct daemon daemon;
+	struct error error;
+	int action = options_parse(&daemon.options, argc, argv, &error), ready_fd = -1;
+
+	if (action == OPTIONS_HELP)
+		options_print_help(stdout);
+	if (action == OPTIONS_VERSION)
+		puts("mlcachefs " PACKAGE_VERSION);
+	if (action > OPTIONS_MOUNT)
+		return EXIT_SUCCESS;
+	if (action < 0 || resolve_paths(&daemon, &error) ||
+	    (!daemon.options.foreground && (ready_fd = fork_daemon(&error)) < 0)) {
+		log_error("%s", error.text);
+		return action < 0 ? EXIT_USAGE : EXIT_FAILURE;
+	}
+	return run(&daemon, ready_fd);
+}

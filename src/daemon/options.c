@@ -1,0 +1,368 @@
+/* One table drives parsing, defaults and --help. */
+#include "daemon/options.h"
+
+#include <getopt.h>
+#include <string.h>
+#include <strings.h>
+
+#include "util/memory.h"
+#include "util/size.h"
+#include "util/text.h"
+
+enum kind { FLAG, SIZE, WHOLE, REAL, CHOICE, PATH, POLICY, FILTER };
+
+struct option_row {
+	const char *name;
+	enum kind kind;
+	size_t offset;
+	const char *form; /* of the value; for a CHOICE, the names in order of number */
+	const char *preset;
+	double low, high;
+	const char *help;
+};
+
+#define AT(member) offsetof(struct options, member)
+
+static const struct option_row rows[] = {
+	{ "policy", POLICY, AT(cache.policy), "NAME", "mlclock", 0, 0,
+	  "what decides which blocks stay" },
+	{ "size", SIZE, AT(cache.size_bytes), "SIZE", "256M", MIB, 0x1p40,
+	  "memory for blocks: 256M, 1.5G, 25%, auto" },
+	{ "size_min", SIZE, AT(size_min_bytes), "SIZE", "64M", MIB, 0x1p40,
+	  "the least for size=auto" },
+	{ "size_max", SIZE, AT(size_max_bytes), "SIZE", "25%", MIB, 0x1p40,
+	  "the most for size=auto" },
+	{ "resize_model", PATH, AT(resize_model), "FILE", NULL, 0, 0,
+	  "tells size=auto when to look again" },
+	{ "model", PATH, AT(model), "FILE", NULL, 0, 0, "a model for the policy to start from" },
+	{ "learn", FILTER, AT(learn), "all|pid:N|tree:N", "all", 0, 0,
+	  "whom the policy learns from" },
+	{ "block", SIZE, AT(cache.block_bytes), "SIZE", "4K", 4 * KIB, MIB,
+	  "the unit of caching, a power of two" },
+	{ "writeback", CHOICE, AT(cache.writeback), "close|lazy|through", "close", 0, 0,
+	  "what waits for the backing" },
+	{ "dirty_ratio", WHOLE, AT(cache.dirty_percent), "PERCENT", "90", 1, 95,
+	  "share of the cache at which writers wait" },
+	{ "dirty_expire", REAL, AT(cache.dirty_expire_s), "SECONDS", "5", 0.01, 86400,
+	  "how long a block may stay dirty" },
+	{ "readahead", SIZE, AT(cache.readahead_bytes), "SIZE", "4M", 0, 256 * MIB,
+	  "how far to read ahead; 0 for never" },
+	{ "state", PATH, AT(state), "PATH|none", NULL, 0, 0, "where to keep what was learned" },
+	{ "nowarm", FLAG, AT(nowarm), NULL, NULL, 0, 0, "do not read saved blocks back at mount" },
+	{ "direct_io", FLAG, AT(fs.direct_io), NULL, NULL, 0, 0,
+	  "keep the kernel's page cache out of it" },
+	{ "engine", CHOICE, AT(cache.engine), "uring|sync", "uring", 0, 0,
+	  "io_uring, or pread and pwrite" },
+	{ "learning_rate", REAL, AT(cache.learning_rate), "RATE", NULL, 1e-9, 1,
+	  "in place of the policy's own" },
+	{ "ghost", REAL, AT(cache.ghost_ratio), "RATIO", NULL, 0.001, 4,
+	  "evicted blocks remembered per cached one" },
+	{ "threads", WHOLE, AT(fs.threads), "COUNT", "24", 1, 256, "most requests served at once" },
+	{ "poll", WHOLE, AT(fs.poll_us), "MICROSECONDS", "50", 0, 10000,
+	  "how long to spin for the next request" },
+	{ "attr_timeout", REAL, AT(fs.attr_timeout_s), "SECONDS", "1", 0, 1e9,
+	  "how long the kernel keeps attributes" },
+	{ "entry_timeout", REAL, AT(fs.entry_timeout_s), "SECONDS", "1", 0, 1e9,
+	  "how long it keeps names" },
+	{ "negative_timeout", REAL, AT(fs.negative_timeout_s), "SECONDS", "0", 0, 1e9,
+	  "how long it keeps a name's absence" },
+	{ "max_read", SIZE, AT(fs.max_read), "SIZE", NULL, 4 * KIB, MIB,
+	  "the longest read that the kernel sends" },
+	{ "sync", FLAG, AT(fs.sync), NULL, NULL, 0, 0, "make every write durable" },
+	{ "debug", FLAG, AT(fs.debug), NULL, NULL, 0, 0, "print every request, and stay in front" },
+};
+
+/* In these lists, a final * stands for anything. */
+static const char for_kernel[] =
+	"ro|rw|suid|nosuid|dev|nodev|exec|noexec|async|dirsync|atime|noatime|"
+	"allow_other|allow_root|auto_unmount|fsname=*|context=*|fscontext=*|defcontext=*|"
+	"rootcontext=*";
+static const char changeable[] =
+	"policy=*|size=*|size_min=*|size_max=*|model=*|learn=*|writeback=*|dirty_ratio=*|"
+	"dirty_expire=*|readahead=*|learning_rate=*|ghost=*";
+static const char without_effect[] =
+	"defaults|auto|noauto|nofail|_netdev|user|user=*|users|nouser|owner|group|"
+	"x-*|comment=*|relatime|norelatime|strictatime|nostrictatime|diratime|nodiratime|lazytime|"
+	"nolazytime|"
+	"default_permissions|nonempty|subtype=*";
+
+/* The place of a word in a list like those above, or -1. */
+static int place_in(const char *list, const char *word,
+		    int (*compare)(const char *, const char *, size_t))
+{
+	for (int place = 0; *list; place++) {
+		size_t length = strcspn(list, "|");
+		bool open = list[length - 1] == '*';
+
+		if (!compare(list, word, length - open) && (open || !word[length]))
+			return place;
+		list += length + (list[length] == '|');
+	}
+	return -1;
+}
+
+static int set_size(const struct option_row *row, const char *value, uint64_t *bytes,
+		    struct error *error)
+{
+	bool may_share = row->high > GIB;
+	double share;
+
+	if (may_share && parse_share(value, &share) && share <= 1)
+		*bytes = (uint64_t)(share * (double)memory_state().total_bytes);
+	else if (!parse_size(value, bytes))
+		*bytes = UINT64_MAX;
+	if ((double)*bytes >= row->low && (double)*bytes <= row->high)
+		return 0;
+
+	struct size_text low = size_text((uint64_t)row->low), high = size_text((uint64_t)row->high);
+
+	return FAIL(error, "%s=%.64s: expected a size from %s to %s%s", row->name, value, low.text,
+		    high.text,
+		    may_share ? ", such as 256M or 1.5G, or a share of memory such as 25%" : "");
+}
+
+static int set_number(const struct option_row *row, const char *value, void *target,
+		      struct error *error)
+{
+	double number;
+
+	if (!strcmp(row->form, "PERCENT") && parse_share(value, &number))
+		number = (float)(100 * number);
+	else if (!parse_real(value, &number))
+		number = -1;
+	if (number < row->low || number > row->high ||
+	    (row->kind == WHOLE && number != (double)(uint64_t)number))
+		return FAIL(error, "%s=%.64s: expected a %snumber from %.10g to %.10g", row->name,
+			    value, row->kind == WHOLE ? "whole " : "", row->low, row->high);
+	if (row->kind == WHOLE)
+		*(uint64_t *)target = (uint64_t)number;
+	else
+		*(double *)target = number;
+	return 0;
+}
+
+static int set_filter(const char *value, struct learn_filter *filter, struct error *error)
+{
+	int kind = place_in("all|pid:*|tree:*", value, strncasecmp);
+	uint64_t pid = 0;
+
+	if (kind < 0 || (kind != LEARN_ALL &&
+			 (!parse_count(strchr(value, ':') + 1, &pid) || !pid || pid > INT32_MAX)))
+		return FAIL(error,
+			    "learn=%.64s: expected all, pid:N or tree:N, where N is a process id",
+			    value);
+	*filter = (struct learn_filter){ kind, pid };
+	return 0;
+}
+
+static int set_row(struct options *options, const struct option_row *row, const char *value,
+		   struct error *error)
+{
+	void *target = (char *)options + row->offset;
+	int place;
+
+	if (row->kind == FLAG ? value != NULL : !value || !*value)
+		return row->kind == FLAG ? FAIL(error, "option %s takes no value", row->name)
+					 : FAIL(error, "option %s needs a value: %s=%s", row->name,
+						row->name, row->form);
+	switch (row->kind) {
+	case FLAG:
+		*(bool *)target = true;
+		return 0;
+	case FILTER:
+		return set_filter(value, target, error);
+	case SIZE:
+		if (target == &options->cache.size_bytes &&
+		    (options->size_auto = !strcasecmp(value, "auto")))
+			return 0;
+		return set_size(row, value, target, error);
+	case CHOICE:
+		if ((place = place_in(row->form, value, strncasecmp)) < 0)
+			return FAIL(error, "%s=%.64s: expected %s", row->name, value, row->form);
+		*(unsigned *)target = place;
+		return 0;
+	case PATH:
+		snprintf(target, PATH_MAX, "%s", value);
+		return 0;
+	case POLICY:
+		return policy_choose(value, POLICY_CLAIRVOYANT, target, error);
+	default:
+		return set_number(row, value, target, error);
+	}
+}
+
+static int pass_to_kernel(struct options *options, const char *word, struct error *error)
+{
+	size_t length = strlen(options->fs.kernel);
+
+	if (length + 2 * strlen(word) + 2 > sizeof(options->fs.kernel))
+		return FAIL(error, "the mount options are longer than %zu bytes",
+			    sizeof(options->fs.kernel) / 2);
+	options->fs.kernel[length++] = ',';
+	for (; *word; word++) {
+		if (*word == ',' || *word == '\\')
+			options->fs.kernel[length++] = '\\';
+		options->fs.kernel[length++] = *word;
+	}
+	options->fs.kernel[length] = '\0';
+	return 0;
+}
+
+static int apply_one(struct options *options, const char *word, struct error *error)
+{
+	size_t length = strcspn(word, "=");
+	char known[512] = "";
+
+	if (options->is_mounted && place_in(changeable, word, strncmp) < 0)
+		return FAIL(error, "'%.64s' cannot be set on a mount; expected %s", word,
+			    changeable);
+	if (!*word || place_in(without_effect, word, strncmp) >= 0)
+		return 0;
+	if (place_in("atime|noatime", word, strncmp) >= 0)
+		options->fs.noatime = *word == 'n';
+	if (place_in(for_kernel, word, strncmp) >= 0)
+		return pass_to_kernel(options, word, error);
+	for (const struct option_row *row = rows; row < rows + COUNT_OF(rows); row++) {
+		if (strlen(row->name) == length && !strncmp(row->name, word, length))
+			return set_row(options, row, word[length] ? word + length + 1 : NULL,
+				       error);
+		text_append_word(known, sizeof(known), row->name);
+	}
+	return FAIL(error, "unknown option '%.64s'; there are %s, and the usual mount options",
+		    word, known);
+}
+
+int options_apply(struct options *options, const char *list, struct error *error)
+{
+	while (*list) {
+		char word[PATH_MAX];
+		size_t length = 0;
+
+		for (; *list && *list != ','; list++) {
+			if (length + 1 == sizeof(word))
+				return FAIL(error, "option '%.32s...' is longer than %zu bytes",
+					    word, length);
+			list += *list == '\\' && list[1];
+			word[length++] = *list;
+		}
+		list += *list == ',';
+		word[length] = '\0';
+		if (apply_one(options, word, error))
+			return -1;
+	}
+	return 0;
+}
+
+void options_init(struct options *options)
+{
+	struct error unused;
+
+	*options = (struct options){ 0 };
+	for (const struct option_row *row = rows; row < rows + COUNT_OF(rows); row++)
+		if (row->preset)
+			set_row(options, row, row->preset, &unused);
+}
+
+static int check_auto_size(struct options *options, struct error *error)
+{
+	struct size_text least = size_text(options->size_min_bytes),
+			 most = size_text(options->size_max_bytes);
+	uint64_t *size = &options->cache.size_bytes;
+
+	if (!options->size_auto)
+		return *options->resize_model && !options->is_mounted
+			       ? FAIL(error, "resize_model needs size=auto")
+			       : 0;
+	if (options->size_min_bytes > options->size_max_bytes)
+		return FAIL(error, "size_min=%s: expected at most size_max, which is %s",
+			    least.text, most.text);
+	if (options->size_min_bytes / options->cache.block_bytes < CACHE_MIN_BLOCKS)
+		return FAIL(error, "size_min=%s: expected room for at least %d blocks", least.text,
+			    CACHE_MIN_BLOCKS);
+	*size = options->is_mounted ? CLAMP(*size, options->size_min_bytes, options->size_max_bytes)
+				    : options->size_min_bytes;
+	return 0;
+}
+
+int options_check(struct options *options, struct error *error)
+{
+	if (check_auto_size(options, error))
+		return -1;
+
+	const struct cache_config *cache = &options->cache;
+	uint64_t memory_bytes = memory_state().total_bytes;
+	struct size_text size = size_text(cache->size_bytes), block = size_text(cache->block_bytes),
+			 memory = size_text(memory_bytes);
+
+	if (cache->block_bytes & (cache->block_bytes - 1))
+		return FAIL(error, "block=%s: expected a power of two from 4K to 1M", block.text);
+	if (cache->size_bytes / cache->block_bytes < CACHE_MIN_BLOCKS)
+		return FAIL(error, "size=%s: expected room for at least %d blocks of %s", size.text,
+			    CACHE_MIN_BLOCKS, block.text);
+	if (cache->size_bytes > memory_bytes)
+		return FAIL(error, "size=%s: expected at most the %s of memory that there is",
+			    size.text, memory.text);
+	return 0;
+}
+
+int options_parse(struct options *options, int argc, char **argv, struct error *error)
+{
+	static const struct option long_names[] = { { "help", 0, NULL, 'h' },
+						    { "version", 0, NULL, 'V' },
+						    { "foreground", 0, NULL, 'f' },
+						    { 0 } };
+	bool single = false;
+
+	options_init(options);
+	optind = 0;
+	for (int letter; (letter = getopt_long(argc, argv, ":o:fdshV", long_names, NULL)) != -1;) {
+		if (letter == 'h' || letter == 'V')
+			return letter == 'h' ? OPTIONS_HELP : OPTIONS_VERSION;
+		if (letter == ':')
+			return FAIL(error, "-o needs a list of options; see --help");
+		if (letter == '?' && optopt)
+			return FAIL(error,
+				    "unknown flag '-%c'; there are -o, -f, -d, -s, -h and -V",
+				    optopt);
+		if (letter == '?')
+			return FAIL(error,
+				    "unknown flag '%.64s'; there are -o, -f, -d, -s, -h and -V",
+				    argv[optind - 1]);
+		if (letter == 'o' && options_apply(options, optarg, error))
+			return -1;
+		options->foreground |= letter == 'f';
+		options->fs.debug |= letter == 'd';
+		single |= letter == 's';
+	}
+	if (argc - optind != 2)
+		return FAIL(error,
+			    "expected two paths: mlcachefs BACKING MOUNT [-o OPTIONS]; see --help");
+	options->backing = argv[optind];
+	options->mountpoint = argv[optind + 1];
+	options->foreground |= options->fs.debug;
+	options->fs.threads = single ? 1 : options->fs.threads;
+	return options_check(options, error) ? -1 : OPTIONS_MOUNT;
+}
+
+void options_print_help(FILE *out)
+{
+	fputs("Usage: mlcachefs BACKING MOUNT [-f] [-o OPTION,...]\n"
+	      "Show the directory BACKING at MOUNT, through a cache in memory.\n\n"
+	      "  -f, --foreground   stay in front, and log to standard error\n"
+	      "  -d                 the same as -o debug\n"
+	      "  -s                 the same as -o threads=1\n"
+	      "  -h, --help         print this\n"
+	      "  -V, --version      print the version\n\nOptions:\n",
+	      out);
+	for (const struct option_row *row = rows; row < rows + COUNT_OF(rows); row++) {
+		int width = fprintf(out, "  %s%s%s", row->name, row->form ? "=" : "",
+				    row->form ? row->form : "");
+
+		fprintf(out, "%*s%s", 32 - width, "", row->help);
+		if (row->preset)
+			fprintf(out, " (%s)", row->preset);
+		fputc('\n', out);
+	}
+	fputs("The usual mount options work too: ro, allow_other, nofail...\n\nPolicies:\n", out);
+	policy_print_list(out, POLICY_CLAIRVOYANT);
+}

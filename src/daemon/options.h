@@ -1,0 +1,36 @@
+/* The command line and the mount options. */
+#pragma once
+
+#include <limits.h>
+#include <stdio.h>
+
+#include "cache/cache.h"
+#include "fs/config.h"
+#include "insight/processes.h"
+
+struct options {
+	struct cache_config cache;
+	struct fs_config fs;
+	const char *backing, *mountpoint;
+	char state[PATH_MAX]; /* "" for the usual place, or "none" */
+	char model[PATH_MAX], resize_model[PATH_MAX];
+	struct learn_filter learn;
+	uint64_t size_min_bytes, size_max_bytes;
+	bool size_auto;
+	bool is_mounted; /* so that only what can change under load is accepted */
+	bool nowarm, foreground;
+};
+
+enum options_action { OPTIONS_MOUNT, OPTIONS_HELP, OPTIONS_VERSION };
+
+void options_init(struct options *options);
+
+/* Applies a comma-separated list, in which a backslash quotes the next character. */
+int options_apply(struct options *options, const char *list, struct error *error);
+
+/* Whether the options make sense together, and on this machine. Settles size=auto. */
+int options_check(struct options *options, struct error *error);
+
+/* Does all of the above. Returns an options_action, or -1. */
+int options_parse(struct options *options, int argc, char **argv, struct error *error);
+void options_print_help(FILE *out);
