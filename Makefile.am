@@ -51,14 +51,20 @@ libmlcache_a_SOURCES = \
 	policies/parts/ranked.h policies/parts/reuse.c policies/parts/reuse.h \
 	policies/parts/sampler.c policies/parts/sampler.h policies/parts/shadow_cache.h \
 	policies/parts/traits.h \
-	src/backing/extents.c src/backing/extents.h src/backing/file.c src/backing/file.h \
-	src/backing/queue.c src/backing/queue.h \
-	src/cache/access.c src/cache/cache.c src/cache/cache.h src/cache/check.c \
-	src/cache/counters.h src/cache/files.c src/cache/flusher.c src/cache/frames.c \
-	src/cache/internal.h src/cache/learned.c src/cache/learned.h src/cache/load.c \
-	src/cache/read.c src/cache/readahead.c src/cache/rebuild.c src/cache/stamps.c \
-	src/cache/usage.c src/cache/usage.h src/cache/warm.c src/cache/warm.h \
-	src/cache/whole_file.c src/cache/worker.c src/cache/write.c src/cache/writeback.c \
+	src/backing/attributes.c src/backing/attributes.h src/backing/caller.c \
+	src/backing/caller.h src/backing/clock.c src/backing/clock.h src/backing/data.c \
+	src/backing/data.h src/backing/extents.c src/backing/extents.h src/backing/file.c \
+	src/backing/file.h src/backing/listing.c src/backing/listing.h src/backing/mount.c \
+	src/backing/mount.h src/backing/names.c src/backing/names.h src/backing/queue.c \
+	src/backing/queue.h \
+	src/cache/access.c src/cache/access.h src/cache/cache.c src/cache/cache.h \
+	src/cache/check.c src/cache/core.h src/cache/counters.h src/cache/files.c \
+	src/cache/files.h src/cache/flusher.c src/cache/flusher.h src/cache/frames.c \
+	src/cache/frames.h src/cache/learned.c src/cache/learned.h src/cache/load.c \
+	src/cache/load.h src/cache/read.c src/cache/readahead.c src/cache/readahead.h \
+	src/cache/rebuild.c src/cache/usage.c src/cache/usage.h src/cache/whole_file.c \
+	src/cache/worker.c src/cache/worker.h src/cache/write.c src/cache/writeback.c \
+	src/cache/writeback.h \
 	src/control/client.c src/control/client.h src/control/message.c src/control/message.h \
 	src/control/mounts.c src/control/mounts.h src/control/server.c src/control/server.h \
 	src/insight/advice.c src/insight/advice.h src/insight/autosize.c src/insight/autosize.h \
@@ -72,12 +78,19 @@ libmlcache_a_SOURCES = \
 	src/sim/trace.c src/sim/trace.h src/sim/train.c src/sim/train.h \
 	src/store/database.c src/store/internal.h src/store/models.c src/store/models.h \
 	src/store/records.c src/store/store.h \
-	src/tree/nodes.c src/tree/nodes.h src/tree/resolve.c \
+	src/tree/attributes.c src/tree/attributes.h src/tree/descriptors.c \
+	src/tree/descriptors.h src/tree/handles.c src/tree/handles.h src/tree/identity.c \
+	src/tree/identity.h src/tree/listing.c src/tree/listing.h src/tree/lookup.c \
+	src/tree/lookup.h src/tree/names.c src/tree/names.h src/tree/nodes.c src/tree/nodes.h \
+	src/tree/resolve.c src/tree/resolve.h src/tree/stamps.c src/tree/stamps.h \
+	src/tree/transfers.c src/tree/transfers.h src/tree/tree.c src/tree/tree.h \
+	src/tree/xattrs.c src/tree/xattrs.h \
 	src/util/arena.c src/util/arena.h src/util/base.h src/util/counts.c src/util/counts.h \
 	src/util/keymap.h src/util/list.h src/util/log.c src/util/log.h src/util/memory.c \
-	src/util/memory.h src/util/ordset.c src/util/ordset.h src/util/progress.c \
-	src/util/progress.h src/util/report.c src/util/report.h src/util/size.c src/util/size.h \
-	src/util/table.c src/util/table.h src/util/text.c src/util/text.h src/util/thread.c \
+	src/util/memory.h src/util/mountinfo.c src/util/mountinfo.h src/util/ordset.c \
+	src/util/ordset.h src/util/progress.c src/util/progress.h src/util/report.c \
+	src/util/report.h src/util/size.c src/util/size.h src/util/table.c src/util/table.h \
+	src/util/task.c src/util/task.h src/util/text.c src/util/text.h src/util/thread.c \
 	src/util/thread.h \
 	src/daemon/options.c src/daemon/options.h
 if HAVE_BLAS
@@ -93,11 +106,13 @@ endif
 
 mlcachefs_SOURCES = \
 	src/daemon/commands.c src/daemon/commands.h src/daemon/daemon.h src/daemon/main.c \
-	src/daemon/state.c src/daemon/state.h src/daemon/tuning.c src/daemon/tuning.h \
-	src/fs/attributes.c src/fs/config.h src/fs/credentials.c src/fs/credentials.h \
-	src/fs/data.c src/fs/directories.c src/fs/fs.h src/fs/loop.c src/fs/loop.h \
-	src/fs/names.c src/fs/open.c src/fs/session.c src/fs/session.h src/fs/wire.c \
-	src/fs/wire.h src/fs/xattrs.c
+	src/daemon/remount.c src/daemon/remount.h src/daemon/state.c src/daemon/state.h \
+	src/daemon/tuning.c src/daemon/tuning.h src/daemon/warm.c src/daemon/warm.h \
+	src/fs/attributes.c src/fs/config.h src/fs/data.c src/fs/directories.c src/fs/flights.c \
+	src/fs/flights.h src/fs/fs.h src/fs/loop.c src/fs/loop.h src/fs/mappings.c \
+	src/fs/mappings.h src/fs/names.c src/fs/open.c src/fs/operations.h src/fs/reply.c \
+	src/fs/reply.h src/fs/retries.c src/fs/retries.h src/fs/rights.c src/fs/rights.h \
+	src/fs/session.c src/fs/session.h src/fs/wire.c src/fs/wire.h src/fs/xattrs.c
 mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(URING_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
 
 mlcachectl_SOURCES = \
@@ -144,7 +159,7 @@ EXTRA_DIST = \
 	debian/changelog debian/control debian/copyright debian/mlcachefs.links \
 	debian/mlcachefs.postrm debian/rules debian/source/format \
 	dist/mlcachefs.bash dist/mount.mlcachefs.in docs/generate.py \
-	tests/harness.py tests/run.py tests/tsan.supp \
+	tests/backings.py tests/conformance.py tests/harness.py tests/run.py tests/tsan.supp \
 	tests/cli/test_layers.py tests/cli/test_learning.py tests/cli/test_manual.py \
 	tests/cli/test_reference.py tests/cli/test_simulator.py \
 	tests/fixtures/state-v1.db \
@@ -152,8 +167,9 @@ EXTRA_DIST = \
 	tests/fuzz/fuzz_trace.c tests/fuzz/run \
 	tests/mount/test_conformance.py tests/mount/test_control.py tests/mount/test_crashes.py \
 	tests/mount/test_daemon.py tests/mount/test_exerciser.py tests/mount/test_faults.py \
-	tests/mount/test_install.py tests/mount/test_posix.py tests/mount/test_programs.py \
-	tests/mount/test_races.py tests/mount/test_scale.py tests/mount/test_simulator_agrees.py \
-	tests/mount/test_state.py tests/mount/test_traps.py tests/mount/test_users.py \
-	tests/mount/test_writeback.py \
-	tests/tools/capped tests/tools/rig tests/tools/slowdisk.c
+	tests/mount/test_install.py tests/mount/test_matrix.py tests/mount/test_posix.py \
+	tests/mount/test_programs.py tests/mount/test_races.py tests/mount/test_scale.py \
+	tests/mount/test_simulator_agrees.py tests/mount/test_state.py tests/mount/test_traps.py \
+	tests/mount/test_users.py tests/mount/test_writeback.py \
+	tests/tools/capped tests/tools/relay.c tests/tools/rig tests/tools/slowdisk.c \
+	tests/tools/slownet

@@ -8,18 +8,18 @@
 
 #include "util/arena.h"
 
-/* A file in more pieces than this has the rest ordered by offset. */
-enum { MAX_EXTENTS = 16384, PER_CALL = 128 };
+enum { PER_CALL = 128 };
 
-void extents_load(struct extents *extents, int fd)
+void extents_load(struct extents *extents, int fd, uint64_t offset, unsigned most)
 {
 	struct fiemap *map = calloc(1, sizeof(*map) + PER_CALL * sizeof(map->fm_extents[0]));
 
-	extents->count = 0;
-	for (uint64_t next = 0; map && extents->count < MAX_EXTENTS;) {
+	extents->start = offset;
+	extents->end = UINT64_MAX;
+	for (uint64_t next = offset; map;) {
 		*map = (struct fiemap){ .fm_start = next,
 					.fm_length = FIEMAP_MAX_OFFSET - next,
-					.fm_extent_count = PER_CALL };
+					.fm_extent_count = MIN(most, PER_CALL) };
 		if (ioctl(fd, FS_IOC_FIEMAP, map))
 			break;
 		for (unsigned i = 0; i < map->fm_mapped_extents; i++) {
@@ -32,8 +32,12 @@ void extents_load(struct extents *extents, int fd)
 					(struct extent){ found->fe_logical, found->fe_physical,
 							 found->fe_length };
 		}
-		if (map->fm_mapped_extents < PER_CALL)
+		if (map->fm_mapped_extents < map->fm_extent_count)
 			break;
+		if (!(most -= map->fm_mapped_extents)) {
+			extents->end = next;
+			break;
+		}
 	}
 	free(map);
 }

@@ -10,10 +10,14 @@ struct extent {
 struct extents {
 	struct extent *list; /* by offset */
 	size_t count, room;
+	uint64_t start, end; /* the part of the file that was asked about */
 };
 
-/* Replaces the map with the file's, from FIEMAP. It is empty where the backing has none. */
-void extents_load(struct extents *extents, int fd);
+/*
+ * Fills an empty map with at most `most` extents from `offset` on. It stays empty where the backing
+ * has no FIEMAP.
+ */
+void extents_load(struct extents *extents, int fd, uint64_t offset, unsigned most);
 
 /* The disk address of a byte. False for a hole, or beyond what was loaded. */
 bool extents_find(const struct extents *extents, uint64_t offset, uint64_t *address);

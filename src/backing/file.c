@@ -1,56 +1,45 @@
-/* Descriptors and attributes of backing files. */
+/* The descriptors of an open backing file, and the errors that only a close or a sync tells. */
 #include "backing/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
-#include <stdio.h>
-#include <string.h>
 #include <sys/fsuid.h>
-#include <sys/mman.h>
-#include <sys/sysmacros.h>
 #include <unistd.h>
 
-void io_file_init(struct io_file *file)
+#include "backing/attributes.h"
+#include "util/thread.h"
+
+static void clear(struct backing_file *file)
 {
 	for (int i = 0; i < 2; i++) {
 		file->fds[i] = -1;
 		file->direct_fds[i] = -1;
+		file->outdated[i] = false;
 	}
-	file->direct_refused = false;
+	file->direct_refused = !backing_trusts(file->mount, TRUST_DESCRIPTORS);
+	file->unconfirmed = false;
 	file->writer = 0;
 }
 
-void io_keep_atime(int fd)
+void backing_file_init(struct backing_file *file, const struct backing_mount *mount)
 {
-	fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NOATIME);
+	*file = (struct backing_file){ .mount = mount, .confirm_lock = PTHREAD_MUTEX_INITIALIZER };
+	clear(file);
 }
 
-/* Mapping a file counts as reading it. utimensat() would change the ctime too. */
-void io_touch_atime(int fd)
+/*
+ * FUSE needs no alignment for O_DIRECT. Without it, a file and the one that has taken its name
+ * would share the backing's page cache. Direct writes can overtake each other, though.
+ */
+static void set_flags(const struct backing_file *file, int fd, bool readable, bool writable)
 {
-	fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) & ~O_NOATIME);
+	bool direct =
+		file->mount->is_fuse && (!writable || backing_trusts(file->mount, TRUST_ANY_ORDER));
 
-	void *map = mmap(NULL, 1, PROT_READ, MAP_PRIVATE, fd, 0);
-
-	if (map != MAP_FAILED)
-		munmap(map, 1);
-	io_keep_atime(fd);
-}
-
-bool io_act_as_writer(const struct io_file *file)
-{
-	uid_t writer = file->writer;
-
-	if (writer)
-		setfsuid(writer);
-	return writer;
-}
-
-void io_act_as_self(bool was_acting)
-{
-	if (was_acting)
-		setfsuid(0);
+	if (direct)
+		fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_DIRECT);
+	if (readable && backing_trusts(file->mount, TRUST_CLOCK))
+		fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NOATIME);
 }
 
 static bool fill_slot(atomic_int *slot, int fd)
@@ -60,48 +49,59 @@ static bool fill_slot(atomic_int *slot, int fd)
 	return atomic_compare_exchange_strong(slot, &empty, fd);
 }
 
-bool io_file_adopt(struct io_file *file, int fd, bool readable, bool writable)
+void backing_file_adopt(struct backing_file *file, int fd, bool readable, bool writable)
 {
-	if (readable && file->fds[0] < 0)
-		io_keep_atime(fd);
+	if ((readable && file->fds[0] < 0) || (writable && file->fds[1] < 0))
+		set_flags(file, fd, readable, writable);
 
 	bool reads = readable && fill_slot(&file->fds[0], fd);
 	bool writes = writable && fill_slot(&file->fds[1], fd);
 
-	return reads || writes;
+	if (!reads && !writes)
+		close(fd);
 }
 
-int io_file_renew(struct io_file *file, int fd, bool readable, bool writable)
+int backing_file_fd(const struct backing_file *file)
 {
-	if (readable)
-		io_keep_atime(fd);
-	for (int write = 0; write < 2; write++) {
-		if (!(write ? writable : readable) || file->fds[write] < 0)
-			continue;
-
-		/* Others may have read a slot, so its number stays open. */
-		bool shared = file->fds[0] == file->fds[1] && readable != writable;
-		int renewed = shared ? fcntl(fd, F_DUPFD_CLOEXEC, 0)
-				     : dup3(fd, file->fds[write], O_CLOEXEC);
-
-		if (renewed < 0)
-			return -errno;
-		file->fds[write] = renewed;
-		if (file->direct_fds[write] >= 0)
-			close(file->direct_fds[write]);
-		file->direct_fds[write] = -1;
-	}
-	return 0;
+	return file->fds[1] >= 0 ? file->fds[1] : file->fds[0];
 }
 
-int io_file_direct(struct io_file *file, bool write)
+void backing_file_outdate(struct backing_file *file)
+{
+	for (int i = 0; i < 2; i++)
+		file->outdated[i] = file->fds[i] >= 0;
+}
+
+bool backing_file_is_outdated(const struct backing_file *file, bool write)
+{
+	return file->outdated[write];
+}
+
+int backing_file_renew(struct backing_file *file, int fd, bool write)
+{
+	int result = backing_file_confirm(file, file->failures);
+
+	set_flags(file, fd, !write, write);
+
+	/* Others may have read a slot, so its number stays open. */
+	int renewed = file->fds[0] == file->fds[1] ? fcntl(fd, F_DUPFD_CLOEXEC, 0)
+						   : dup3(fd, file->fds[write], O_CLOEXEC);
+
+	if (renewed < 0)
+		return -errno;
+	file->fds[write] = renewed;
+	file->outdated[write] = false;
+	return result;
+}
+
+int backing_file_direct(struct backing_file *file, bool write)
 {
 	if (!file->direct_refused && file->direct_fds[write] < 0) {
-		struct fd_path path = io_fd_path(file->fds[write]);
+		struct fd_path path = backing_fd_path(file->fds[write]);
 		int fd = open(path.text, (write ? O_WRONLY : O_RDONLY) | O_DIRECT | O_CLOEXEC);
 
-		if (fd >= 0 && !write)
-			io_keep_atime(fd);
+		if (fd >= 0)
+			set_flags(file, fd, !write, write);
 		if (fd < 0)
 			file->direct_refused = true;
 		else if (!fill_slot(&file->direct_fds[write], fd))
@@ -110,111 +110,102 @@ int io_file_direct(struct io_file *file, bool write)
 	return file->direct_refused ? -1 : file->direct_fds[write];
 }
 
-void io_file_take(struct io_file *file, struct io_file *taken)
+void backing_file_take(struct backing_file *file, struct backing_file *taken)
 {
+	backing_file_init(taken, file->mount);
 	for (int i = 0; i < 2; i++) {
 		taken->fds[i] = file->fds[i];
 		taken->direct_fds[i] = file->direct_fds[i];
 	}
-	io_file_init(file);
+	clear(file);
 }
 
-void io_file_close(struct io_file *file)
+int backing_file_close(struct backing_file *file)
 {
-	if (file->fds[1] == file->fds[0])
-		file->fds[1] = -1;
-	for (int i = 0; i < 2; i++) {
-		if (file->fds[i] >= 0)
-			close(file->fds[i]);
-		if (file->direct_fds[i] >= 0)
-			close(file->direct_fds[i]);
+	int result = 0;
+
+	if (file->fds[0] == file->fds[1])
+		file->fds[0] = -1;
+	for (int write = 0; write < 2; write++) {
+		if (file->fds[write] >= 0 && close(file->fds[write]) && write)
+			result = -errno;
+		if (file->direct_fds[write] >= 0 && close(file->direct_fds[write]) && write)
+			result = -errno;
 	}
-	io_file_init(file);
+	clear(file);
+	return result;
 }
 
-static struct timespec to_timespec(struct statx_timestamp time)
+bool backing_act_as_writer(const struct backing_file *file)
 {
-	return (struct timespec){ time.tv_sec, time.tv_nsec };
+	uid_t writer = file->writer;
+
+	if (writer)
+		setfsuid(writer);
+	return writer;
 }
 
-static int stat_with(int fd, const char *name, int flags, struct io_stat *out)
+void backing_act_as_self(bool was_acting)
 {
-	struct statx got;
-
-	*out = (struct io_stat){ 0 };
-	flags |= AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | (*name ? 0 : AT_EMPTY_PATH);
-	if (statx(fd, name, flags, STATX_BASIC_STATS | STATX_BTIME, &got))
-		return -errno;
-	out->st = (struct stat){
-		.st_dev = makedev(got.stx_dev_major, got.stx_dev_minor),
-		.st_ino = got.stx_ino,
-		.st_mode = got.stx_mode,
-		.st_nlink = got.stx_nlink,
-		.st_uid = got.stx_uid,
-		.st_gid = got.stx_gid,
-		.st_rdev = makedev(got.stx_rdev_major, got.stx_rdev_minor),
-		.st_size = (off_t)got.stx_size,
-		.st_blksize = got.stx_blksize,
-		.st_blocks = (blkcnt_t)got.stx_blocks,
-		.st_atim = to_timespec(got.stx_atime),
-		.st_mtim = to_timespec(got.stx_mtime),
-		.st_ctim = to_timespec(got.stx_ctime),
-	};
-	out->identity = (struct io_identity){ out->st.st_dev, got.stx_ino, 0 };
-	if (got.stx_mask & STATX_BTIME)
-		out->identity.birth_ns = timespec_ns(to_timespec(got.stx_btime));
-	return 0;
+	if (was_acting)
+		setfsuid(0);
 }
 
-int io_stat(int fd, const char *name, struct io_stat *out)
+static void fail_locked(struct backing_file *file, int error)
 {
-	return stat_with(fd, name, 0, out);
+	file->failure = error;
+	file->failures++;
 }
 
-int io_stat_fresh(int fd, struct io_stat *out)
+/* The error that one write gets may be an earlier one's. */
+void backing_file_note_write(struct backing_file *file, int64_t result)
 {
-	return stat_with(fd, "", AT_STATX_FORCE_SYNC, out);
+	if (backing_trusts(file->mount, TRUST_DESCRIPTORS))
+		return;
+	file->unconfirmed = true;
+	if (result >= 0)
+		return;
+	pthread_mutex_lock(&file->confirm_lock);
+	fail_locked(file, (int)result);
+	pthread_mutex_unlock(&file->confirm_lock);
 }
 
-bool io_same_file(const struct io_identity *a, const struct io_identity *b)
+int backing_file_confirm(struct backing_file *file, unsigned failures)
 {
-	return a->device == b->device && a->inode == b->inode && a->birth_ns == b->birth_ns;
-}
+	if (backing_trusts(file->mount, TRUST_DESCRIPTORS))
+		return 0;
+	pthread_mutex_lock(&file->confirm_lock);
+	if (atomic_exchange(&file->unconfirmed, false)) {
+		int copy = fcntl(file->fds[1], F_DUPFD_CLOEXEC, 0);
 
-/* Without the device number, which can differ after a reboot. */
-uint64_t io_identity_hash(const struct io_identity *identity)
-{
-	return hash_u64(hash_u64(identity->inode) + identity->birth_ns);
-}
-
-struct fd_path io_fd_path(int fd)
-{
-	struct fd_path path;
-
-	snprintf(path.text, sizeof(path.text), "/proc/self/fd/%d", fd);
-	return path;
-}
-
-int io_open_beneath(int root_fd, const char *path, int flags)
-{
-	char name[NAME_MAX + 1];
-
-	for (int directory = root_fd;;) {
-		size_t length = strcspn(path, "/");
-		int fd = -EINVAL;
-
-		snprintf(name, sizeof(name), "%.*s", (int)length, path);
-		if (length <= NAME_MAX && strcmp(name, "..")) {
-			fd = openat(directory, name,
-				    (path[length] ? O_PATH | O_DIRECTORY : flags) | O_NOFOLLOW |
-					    O_CLOEXEC);
-			fd = fd < 0 ? -errno : fd;
-		}
-		if (directory != root_fd)
-			close(directory);
-		if (fd < 0 || !path[length])
-			return fd;
-		directory = fd;
-		path += length + 1;
+		thread_will_block();
+		if (copy < 0 || close(copy))
+			fail_locked(file, -errno);
 	}
+
+	int result = file->failures == failures ? 0 : file->failure;
+
+	pthread_mutex_unlock(&file->confirm_lock);
+	return result;
+}
+
+int backing_file_sync(struct backing_file *file, bool data_only)
+{
+	bool takes_others_errors = !backing_trusts(file->mount, TRUST_DESCRIPTORS);
+	int fd = backing_file_fd(file);
+
+	thread_will_block();
+	if (takes_others_errors)
+		pthread_mutex_lock(&file->confirm_lock);
+
+	int result = (data_only ? fdatasync(fd) : fsync(fd)) ? -errno : 0;
+
+	if (takes_others_errors && result)
+		fail_locked(file, result);
+	if (takes_others_errors)
+		pthread_mutex_unlock(&file->confirm_lock);
+	/* On ext4, a page whose write failed can stay a hole if rewritten. A new page cannot. */
+	if (result)
+		posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+	return result;
 }

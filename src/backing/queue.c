@@ -68,7 +68,7 @@ static bool has_ring(struct io_queue *queue)
 
 static void choose_descriptor(struct io_request *request, bool may_go_direct)
 {
-	int direct = may_go_direct ? io_file_direct(request->file, request->write) : -1;
+	int direct = may_go_direct ? backing_file_direct(request->file, request->write) : -1;
 
 	request->direct = direct >= 0;
 	request->fd = request->direct ? direct : request->file->fds[request->write];
@@ -126,8 +126,11 @@ static void finish(struct io_queue *queue, struct io_request *request)
 {
 	if (request->write && request->direct && !request->result)
 		request->result = hidden_error(request);
+	if (request->write)
+		backing_file_note_write(request->file, request->result);
 	/* Keep the backing's page cache from holding a copy; for a write this starts it off. */
-	if (!request->direct && !request->small && request->done >= IO_ALIGNMENT)
+	if (!request->direct && !request->small && !request->file->mount->is_fuse &&
+	    request->done >= IO_ALIGNMENT)
 		posix_fadvise(request->fd, (off_t)request->offset, (off_t)request->done,
 			      POSIX_FADV_DONTNEED);
 	request->next = queue->finished;
@@ -136,7 +139,7 @@ static void finish(struct io_queue *queue, struct io_request *request)
 
 static void transfer_now(struct io_queue *queue, struct io_request *request)
 {
-	bool acting = request->write && io_act_as_writer(request->file);
+	bool acting = request->write && backing_act_as_writer(request->file);
 	ssize_t result;
 
 	do {
@@ -145,16 +148,16 @@ static void transfer_now(struct io_queue *queue, struct io_request *request)
 			request->vector_count - request->first_vector,
 			(off_t)(request->offset + request->done));
 	} while (needs_more(request, result < 0 ? -errno : result));
-	io_act_as_self(acting);
+	backing_act_as_self(acting);
 	finish(queue, request);
 }
 
-static void submit_as_writer(struct io_queue *queue, const struct io_file *file)
+static void submit_as_writer(struct io_queue *queue, const struct backing_file *file)
 {
-	bool acting = io_act_as_writer(file);
+	bool acting = backing_act_as_writer(file);
 
 	io_uring_submit(&queue->ring);
-	io_act_as_self(acting);
+	backing_act_as_self(acting);
 }
 
 void io_submit(struct io_queue *queue, struct io_request *request)
@@ -166,6 +169,9 @@ void io_submit(struct io_queue *queue, struct io_request *request)
 
 	request->result = request->first_vector = 0;
 	request->done = 0;
+	request->failures = request->file->failures;
+	request->unconfirmed =
+		request->write && !backing_trusts(request->file->mount, TRUST_DESCRIPTORS);
 	choose_descriptor(request, aligned && !request->small);
 	if (!request->small) {
 		thread_will_block();
@@ -205,10 +211,27 @@ static void reap_from_ring(struct io_queue *queue)
 		finish(queue, request);
 }
 
+/* A confirmation takes a round trip, so one serves all of a file's writes that are pending. */
+static void confirm_all(struct io_queue *queue)
+{
+	while (queue->in_ring)
+		reap_from_ring(queue);
+	for (struct io_request *request = queue->finished; request; request = request->next) {
+		int result = request->unconfirmed
+				     ? backing_file_confirm(request->file, request->failures)
+				     : 0;
+
+		request->result = request->result ? request->result : result;
+		request->unconfirmed = false;
+	}
+}
+
 struct io_request *io_reap(struct io_queue *queue)
 {
 	if (!queue->finished && queue->in_ring)
 		reap_from_ring(queue);
+	if (queue->finished && queue->finished->unconfirmed)
+		confirm_all(queue);
 
 	struct io_request *request = queue->finished;
 

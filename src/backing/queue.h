@@ -12,7 +12,7 @@ enum io_engine { IO_URING, IO_SYNC };
 enum { IO_DEPTH = 32, IO_MAX_VECTORS = 256 };
 
 struct io_request {
-	struct io_file *file;
+	struct backing_file *file;
 	bool write;
 	bool small; /* use the backing's page cache, and do it at once */
 	uint64_t offset;
@@ -27,7 +27,8 @@ struct io_request {
 	struct io_request *next;
 	size_t done;
 	int first_vector, fd;
-	bool direct;
+	bool direct, unconfirmed;
+	unsigned failures; /* of the file, when it was submitted */
 };
 
 struct io_queue;
@@ -45,5 +46,8 @@ bool io_request_add(struct io_request *request, void *buffer, size_t bytes);
 /* At most IO_DEPTH may be pending. It may not start until the next io_reap(). */
 void io_submit(struct io_queue *queue, struct io_request *request);
 
-/* Waits for some request to finish, short transfers continued. NULL if none is pending. */
+/*
+ * Waits for some request to finish, short transfers continued and writes confirmed. NULL if none is
+ * pending.
+ */
 struct io_request *io_reap(struct io_queue *queue);

@@ -1,5 +1,6 @@
 /* What a request tells the policy and the counters, block by block. */
-#include "cache/internal.h"
+#include "cache/access.h"
+#include "cache/frames.h"
 
 struct access access_begin(const struct cache *cache, const struct cache_request *request,
 			   bool write)
@@ -37,9 +38,9 @@ static void aim(const struct cache *cache, struct access *access, uint64_t block
 
 void access_found(struct cache *cache, struct access *access, uint32_t frame)
 {
-	uint8_t flags = cache->frames.at[frame].flags;
+	uint8_t flags = cache->frames->at[frame].flags;
 
-	aim(cache, access, cache->frames.at[frame].block);
+	aim(cache, access, cache->frames->at[frame].block);
 	if (flags & FRAME_AHEAD) {
 		access->misses++;
 		COUNT(cache, readahead_hits, 1);
@@ -51,11 +52,11 @@ void access_found(struct cache *cache, struct access *access, uint32_t frame)
 		return;
 	}
 	frame_reprieve(cache, frame);
-	cache->frames.at[frame].owner = access->request->caller.pid;
+	cache->frames->at[frame].owner = access->request->caller.pid;
 	policy_miss(cache->policy, &access->facts);
 	policy_insert(cache->policy, frame, &access->facts);
 	if (flags & FRAME_DIRTY)
-		policy_dirty(cache->policy, frame, cache->frames.nodes[frame].key);
+		policy_dirty(cache->policy, frame, cache->frames->nodes[frame].key);
 }
 
 /* A frame for the block, FILLING but not yet pinned; or NONE. */
@@ -71,8 +72,8 @@ uint32_t access_missing(struct cache *cache, struct access *access, uint64_t blo
 	if (frame == NONE)
 		return NONE;
 	frame_attach(cache, frame, access->request->file, block);
-	cache->frames.at[frame].flags = FRAME_FILLING;
-	cache->frames.at[frame].owner = access->request->caller.pid;
+	cache->frames->at[frame].flags = FRAME_FILLING;
+	cache->frames->at[frame].owner = access->request->caller.pid;
 	policy_insert(cache->policy, frame, &access->facts);
 	return frame;
 }

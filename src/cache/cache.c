@@ -3,20 +3,10 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "cache/internal.h"
-
-struct policy *cache_new_policy(const struct cache_config *config, const struct frames *frames)
-{
-	struct policy_config wanted = {
-		.frames = frames->count,
-		.pins = frames->pins,
-		.learning_rate = config->learning_rate,
-		.ghost_ratio = config->ghost_ratio,
-		.variant = config->policy.variant,
-	};
-
-	return policy_create(config->policy.type, &wanted);
-}
+#include "cache/flusher.h"
+#include "cache/frames.h"
+#include "cache/readahead.h"
+#include "cache/worker.h"
 
 /* Does the policy's slow training, so that no request does. */
 static void *tutor_run(void *argument)
@@ -47,10 +37,7 @@ static void *tutor_run(void *argument)
 
 static bool start_threads(struct cache *cache)
 {
-	for (int i = 0; i < AHEAD_THREADS; i++)
-		if (thread_start(&cache->readahead.threads[i], "readahead", readahead_run, cache))
-			return false;
-	return !thread_start(&cache->flusher.thread, "flusher", flusher_run, cache) &&
+	return readahead_start(cache) && flusher_start(cache) &&
 	       !thread_start(&cache->tutor, "tutor", tutor_run, cache);
 }
 
@@ -64,11 +51,11 @@ struct cache *cache_create(const struct cache_config *config)
 	}
 	cache->lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
 	cond_init(&cache->changed);
-	cond_init(&cache->flusher.wake);
-	cond_init(&cache->readahead.wake);
+	cond_init(&cache->flusher_wake);
 	cond_init(&cache->tutor_wake);
-	cache->flusher.oldest_ns = NEVER;
+	cache->oldest_ns = NEVER;
 	cache->config = *config;
+	cache->writeback = config->writeback;
 	cache->block_shift = bit_length(config->block_bytes) - 1;
 	cache->config.size_bytes -= config->size_bytes % config->block_bytes;
 	cache->mapped_bytes = cache->config.size_bytes;
@@ -77,8 +64,8 @@ struct cache *cache_create(const struct cache_config *config)
 	if (cache->data != MAP_FAILED) {
 		madvise(cache->data, cache->config.size_bytes, MADV_HUGEPAGE);
 		madvise(cache->data, cache->config.size_bytes, MADV_DONTDUMP);
-		if (frames_init(&cache->frames, config->size_bytes >> cache->block_shift) &&
-		    (cache->policy = cache_new_policy(config, &cache->frames)) &&
+		if ((cache->frames = frames_create(config->size_bytes >> cache->block_shift)) &&
+		    (cache->policy = frames_create_policy(cache->frames, config)) &&
 		    start_threads(cache))
 			return cache;
 	}
@@ -90,43 +77,46 @@ static void stop_threads(struct cache *cache)
 {
 	cache_lock(cache);
 	cache->stopping = true;
-	pthread_cond_signal(&cache->flusher.wake);
+	cache_wake_flusher(cache);
 	pthread_cond_signal(&cache->tutor_wake);
-	pthread_cond_broadcast(&cache->readahead.wake);
 	cache_unlock(cache);
-	thread_join(&cache->flusher.thread);
+	flusher_stop(cache);
 	thread_join(&cache->tutor);
-	for (int i = 0; i < AHEAD_THREADS; i++)
-		thread_join(&cache->readahead.threads[i]);
+	readahead_stop(cache);
+}
+
+static void log_loss(const struct cache *cache, const struct cache_file *file)
+{
+	struct cache_file_name name;
+
+	file_describe(file, &name);
+	log_error("lost %llu unwritten bytes of '%s': %s",
+		  (unsigned long long)MIN((uint64_t)file->dirty.count << cache->block_shift,
+					  file->size),
+		  name.path, file->failing ? strerror(-file->failing) : "not flushed");
 }
 
 void cache_destroy(struct cache *cache)
 {
 	stop_threads(cache);
-	for (struct table_item *item = table_next(&cache->files, NULL), *next; item; item = next) {
-		struct cache_file *file = CONTAINER_OF(item, struct cache_file, item);
-
-		next = table_next(&cache->files, item);
+	for (struct cache_file *file = LIST_FIRST(&cache->files), *next; file; file = next) {
+		next = LIST_NEXT(file, entry);
 		if (file->dirty.count)
-			log_error("lost %llu unwritten bytes of '%s': %s",
-				  (unsigned long long)MIN((uint64_t)file->dirty.count
-								  << cache->block_shift,
-							  file->size),
-				  file->path,
-				  file->failing ? strerror(-file->failing) : "not flushed");
-		io_file_close(&file->io);
-		extents_free(&file->extents);
-		free(file->path);
-		free(file);
+			log_loss(cache, file);
+		file_free(file);
 	}
-	table_free(&cache->files);
 	worker_free(pthread_getspecific(cache->worker_key));
 	pthread_key_delete(cache->worker_key);
 	policy_destroy(cache->policy);
-	arena_free(&cache->frames.arena);
+	frames_destroy(cache->frames);
 	if (cache->data != MAP_FAILED)
 		munmap(cache->data, cache->mapped_bytes);
 	free(cache);
+}
+
+enum cache_writeback cache_writeback_mode(const struct cache *cache)
+{
+	return cache->writeback;
 }
 
 void cache_status(struct cache *cache, struct cache_status *status)
@@ -138,9 +128,9 @@ void cache_status(struct cache *cache, struct cache_status *status)
 	memcpy(counters, cache->counters, sizeof(cache->counters));
 	counters[COUNTER_size_bytes] = cache->config.size_bytes;
 	counters[COUNTER_block_bytes] = cache->config.block_bytes;
-	counters[COUNTER_cached_bytes] = (uint64_t)pool_used(&cache->frames.pool)
+	counters[COUNTER_cached_bytes] = (uint64_t)pool_used(&cache->frames->pool)
 					 << cache->block_shift;
-	counters[COUNTER_dirty_bytes] = (uint64_t)cache->frames.dirty_count << cache->block_shift;
+	counters[COUNTER_dirty_bytes] = (uint64_t)cache->frames->dirty_count << cache->block_shift;
 	status->weight_count = MIN(cache->policy->shown, CACHE_SHOWN_WEIGHTS);
 	for (size_t i = 0; i < status->weight_count; i++)
 		status->weights[i] = cache->policy->model[i];

@@ -1,9 +1,15 @@
 /*
  * The block cache: backing files' blocks in anonymous memory. Any thread may call anything.
- * Failures are -errno. internal.h has the states of a block and the rules for locks.
+ * Failures are -errno. core.h has the rules for locks, and frames.h the states of a block.
+ *
+ * The cache believes what it holds. Which file is which, and whether one has changed, is for each
+ * file's owner to judge.
  */
 #pragma once
 
+#include <limits.h>
+
+#include "backing/attributes.h"
 #include "backing/queue.h"
 #include "cache/counters.h"
 #include "policies/registry.h"
@@ -25,7 +31,7 @@ struct cache_file;
 /* Starts the cache's threads too. NULL if memory or threads run out. */
 struct cache *cache_create(const struct cache_config *config);
 
-/* Every file must be closed and unwatched. Logs each that still has unwritten data. */
+/* Every file must be closed. Logs each that still has unwritten data. */
 void cache_destroy(struct cache *cache);
 
 /*
@@ -45,6 +51,9 @@ struct cache_status {
 	size_t weight_count;
 };
 
+/* It takes no lock. */
+enum cache_writeback cache_writeback_mode(const struct cache *cache);
+
 void cache_status(struct cache *cache, struct cache_status *status);
 
 /* For tests: what is wrong with the cache's bookkeeping, or NULL. */
@@ -52,41 +61,59 @@ const char *cache_check(struct cache *cache);
 
 /* Files. */
 
-struct cache_opening {
-	int fd; /* of a regular file; the cache takes it, whatever the result */
-	bool readable, writable;
-	const char *path;    /* below the backing directory; a hint for logs and saved state */
-	struct io_stat stat; /* fresh from `fd`; returns as cache_stat() would have it */
-	uint64_t epoch;	     /* returned: differs whenever someone else changed the contents */
+struct cache_file_name {
+	struct backing_identity identity;
+	char path[PATH_MAX]; /* below the backing directory; a hint for logs and saved state */
 };
 
-/* Opens a file, and forgets its blocks if it was changed behind the cache's back. */
-int cache_open(struct cache *cache, struct cache_opening *opening, struct cache_file **file);
-void cache_close(struct cache *cache, struct cache_file *file);
+/* What the cache asks of whoever owns a file. */
+struct cache_owner {
+	/* Around each change that it makes to the backing file, which is open as `fd`. */
+	void (*begin_change)(void *context, int fd);
+	void (*end_change)(void *context, int fd);
+	/* These run under the cache's lock. The second says that it has let go of the file. */
+	void (*describe)(void *context, struct cache_file_name *name);
+	void (*forget)(void *context);
+};
 
-/* The same, for reading, by a path below `root_fd` that has no symbolic link in it. */
-int cache_open_path(struct cache *cache, int root_fd, const char *path, struct cache_file **file);
-
-/* Keeps an open file's identity and epoch known after it is closed, with no descriptor. */
-void cache_watch(struct cache *cache, struct cache_file *file);
-void cache_unwatch(struct cache *cache, struct cache_file *file);
-void cache_set_path(struct cache *cache, struct cache_file *file, const char *path);
-
-/* The cache's own reads leave the access time alone. This is an open file's being read. */
-void cache_touch_atime(struct cache_file *file);
+struct cache_file_facts {
+	const struct cache_owner *owner;
+	void *context;
+	const struct backing_mount *mount;
+	uint64_t size;
+	uint32_t key;	/* tells the policy which file it is; the same at the next mount */
+	uint32_t kind;	/* and which files are alike */
+	uint32_t order; /* of writeback, for blocks with no disk address */
+};
 
 /*
- * For a daemon that is root: until the file is closed and clean, it is written as `user`, who may
- * not have the blocks that the backing reserves. cache_use_reserve() undoes that for dirty files.
+ * A file lasts while it is held or has blocks, and keeps its descriptors while it is held or dirty.
+ * The owner finds it through a slot, which is the cache's to read and write. An open is a hold.
+ *
+ * Returns 1 if it has made the file, with no descriptors, and 0 if it was there.
  */
-void cache_write_as(struct cache_file *file, uid_t user);
+int cache_open(struct cache *cache, struct cache_file **slot, const struct cache_file_facts *facts,
+	       struct cache_file **file);
+void cache_close(struct cache *cache, struct cache_file *file);
+
+/* NULL if the slot is empty. Releasing that does nothing. */
+struct cache_file *cache_hold(struct cache *cache, struct cache_file *const *slot);
+void cache_release(struct cache *cache, struct cache_file *file);
+
+/* Flushes and releases a file. Unless it is open or that fails, its descriptors are then closed. */
+int cache_retire(struct cache *cache, struct cache_file *file);
+
+/* The descriptors that all its users share. Each opener offers its own. */
+struct backing_file *cache_descriptors(struct cache_file *file);
+
+struct cache_file_status {
+	uint64_t size, backing_size, dirty_bytes;
+};
+
+struct cache_file_status cache_file_status(struct cache *cache, const struct cache_file *file);
+
+/* Lets every dirty file have the blocks that the backing reserves for root. */
 void cache_use_reserve(struct cache *cache);
-
-/* A new descriptor for a file that is open or dirty. */
-int cache_dup(struct cache *cache, struct cache_file *file);
-
-/* io_stat(), with the size and times that unwritten data will give the file. */
-int cache_stat(struct cache *cache, int fd, const char *name, struct io_stat *stat);
 
 /* Data. */
 
@@ -109,6 +136,7 @@ struct cache_tally {
 
 struct cache_request {
 	struct cache_file *file;
+	struct backing_file *io; /* the file's descriptors, or the caller's own */
 	uint64_t offset;
 	size_t bytes;
 	struct cache_stream *stream; /* or NULL */
@@ -119,42 +147,47 @@ struct cache_request {
 /* Receives a read's data, which stays in place only until it returns. */
 typedef void cache_deliver(void *context, const struct iovec *vectors, int count);
 
-/* Reads at most CACHE_MAX_READ bytes. Calls `deliver` once if, and only if, it succeeds. */
+/*
+ * Reads at most CACHE_MAX_READ bytes. Calls `deliver` once if, and only if, it succeeds. It is
+ * -ESTALE if the backing file is shorter than the cache thinks.
+ */
 int cache_read(struct cache *cache, const struct cache_request *request, cache_deliver *deliver,
 	       void *context);
 
 /* The bytes written, which are fewer than asked only if an error stopped it. */
 ssize_t cache_write(struct cache *cache, const struct cache_request *request, const void *data);
 
+/* The same, but exactly these bytes go to the backing, once and at once. `keeps` a clean copy. */
+ssize_t cache_write_through(struct cache *cache, const struct cache_request *request,
+			    const void *data, bool keeps);
+
+/* Whole files. Where there is an `io`, it is as in a request. */
+
 /* Writes the file's dirty blocks to the backing file. */
 int cache_flush(struct cache *cache, struct cache_file *file);
 
-/* What close() owes a writer in the present writeback mode. */
-int cache_flush_for_close(struct cache *cache, struct cache_file *file);
+/* What close() owes a writer. A file that `may_linger` is flushed only if too many are dirty. */
+int cache_flush_for_close(struct cache *cache, struct cache_file *file, struct backing_file *io,
+			  bool may_linger);
 /* The same, at a writer's very end. An error that no close has returned is kept for the next. */
-void cache_flush_unheard(struct cache *cache, struct cache_file *file);
-int cache_fsync(struct cache *cache, struct cache_file *file, bool data_only);
-int cache_truncate(struct cache *cache, struct cache_file *file, uint64_t size);
+void cache_flush_unheard(struct cache *cache, struct cache_file *file, bool may_linger);
+
+int cache_fsync(struct cache *cache, struct cache_file *file, struct backing_file *io,
+		bool data_only);
+int cache_truncate(struct cache *cache, struct cache_file *file, struct backing_file *io,
+		   uint64_t size);
+
+/* fallocate() and copy_file_range(), which the backing does on the flushed file. */
+int cache_allocate(struct cache *cache, const struct cache_request *request, int mode);
+ssize_t cache_copy(struct cache *cache, const struct cache_request *request,
+		   const struct backing_file *source, uint64_t source_offset);
+
+/* Forgets all its blocks, written or not. Returns how many bytes were not. */
+uint64_t cache_discard(struct cache *cache, struct cache_file *file);
 
 /*
- * Runs `operate` on the writable descriptor of a flushed file that nobody else is using, and
- * forgets the blocks in the range that it may have changed. Returns what `operate` does.
+ * Between these, the file is flushed as far as it can be, and only hits use it. Given the
+ * `backing_size` of a file that has changed, the cache forgets its clean blocks.
  */
-int64_t cache_bypass(struct cache *cache, struct cache_file *file, uint64_t offset, uint64_t bytes,
-		     int64_t (*operate)(int fd, void *context), void *context);
-
-/*
- * Goes round anything else that the daemon does to a file (rename, link, chmod...), so that the
- * new ctime is not taken for someone else's write. Costs nothing much if the file is not cached.
- */
-struct cache_change {
-	struct cache_file *file;
-	int fd;
-};
-
-struct cache_change cache_change_begin(struct cache *cache, int fd, const char *name,
-				       const struct io_identity *identity);
-
-/* `mtime` is the modification time that the change set, or NULL. */
-void cache_change_end(struct cache *cache, struct cache_change change,
-		      const struct timespec *mtime);
+void cache_freeze(struct cache *cache, struct cache_file *file);
+void cache_thaw(struct cache *cache, struct cache_file *file, const uint64_t *backing_size);

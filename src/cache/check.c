@@ -1,9 +1,9 @@
 /* The cache's invariants, for tests to call after every step. */
-#include "cache/internal.h"
+#include "cache/frames.h"
 
 static const char *check_frame(const struct cache *cache, uint32_t frame)
 {
-	const struct frame *state = &cache->frames.at[frame];
+	const struct frame *state = &cache->frames->at[frame];
 	const struct policy_frame *known = &cache->policy->frames[frame];
 	uint8_t flags = state->flags;
 
@@ -14,7 +14,7 @@ static const char *check_frame(const struct cache *cache, uint32_t frame)
 	if (flags & (FRAME_WRITING | FRAME_DOOMED) && !(flags & FRAME_DIRTY))
 		return "a clean frame is being written";
 	if (flags & (FRAME_FILLING | FRAME_MODIFYING))
-		return cache->frames.pins[frame] ? NULL : "a changing frame is not pinned";
+		return cache->frames->pins[frame] ? NULL : "a changing frame is not pinned";
 	if (known->resident && known->dirty != !!(flags & FRAME_DIRTY))
 		return "the policy is wrong about a frame being dirty";
 	if (state->block << cache->block_shift >= state->file->size)
@@ -24,7 +24,7 @@ static const char *check_frame(const struct cache *cache, uint32_t frame)
 
 const char *cache_check(struct cache *cache)
 {
-	const struct frames *frames = &cache->frames;
+	const struct frames *frames = cache->frames;
 	uint32_t used = 0, dirty = 0, queued = 0, doomed = 0;
 	const char *fault = NULL;
 
@@ -35,10 +35,11 @@ const char *cache_check(struct cache *cache)
 		used += frames->at[frame].file || flags & FRAME_GONE;
 		dirty += !!(flags & FRAME_DIRTY);
 		doomed += !!(flags & FRAME_DOOMED);
-		queued += (flags & (FRAME_DIRTY | FRAME_WRITING)) == FRAME_DIRTY;
+		queued += (flags & (FRAME_DIRTY | FRAME_WRITING)) == FRAME_DIRTY &&
+			  !frames->at[frame].file->parked;
 		if (frames->at[frame].file)
 			fault = check_frame(cache, frame);
-		if (frames->pins[frame] && !cache->users)
+		if (frames->pins[frame] && !cache->users && !cache->passers)
 			fault = "a pin was left behind";
 	}
 	if (!fault && (used != pool_used(&frames->pool) || dirty != frames->dirty_count ||

@@ -1,28 +1,11 @@
-/* The files that the cache knows: their lifetimes, and who may use them when. */
+/* Opening, holding and freezing files. */
+#include "cache/files.h"
+
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
-
-#include "cache/internal.h"
 
 #define NO_ADDRESS (UINT64_C(1) << 63)
-
-struct cache_file *file_find(const struct cache *cache, const struct io_identity *identity)
-{
-	uint64_t hash = io_identity_hash(identity);
-	struct table_item *item = NULL;
-
-	while ((item = table_find(&cache->files, hash, item))) {
-		struct cache_file *file = CONTAINER_OF(item, struct cache_file, item);
-
-		/* Once a deleted file is closed, its inode number is free for another. */
-		if ((!file->unlinked || file->opens) && io_same_file(&file->identity, identity))
-			return file;
-	}
-	return NULL;
-}
 
 /* Blocks with no address yet come after all others, by file and offset. */
 uint64_t file_address(const struct cache *cache, const struct cache_file *file, uint64_t block)
@@ -31,71 +14,60 @@ uint64_t file_address(const struct cache *cache, const struct cache_file *file, 
 
 	if (extents_find(&file->extents, block << cache->block_shift, &address))
 		return address >> cache->block_shift;
-	return NO_ADDRESS | ((file->identity.inode << 32) + block);
+	return NO_ADDRESS | (((uint64_t)file->order << 32) + block);
 }
 
-/* Files of a kind have the same suffix, digits aside. */
-static uint32_t kind_of(const char *path)
+void file_describe(const struct cache_file *file, struct cache_file_name *name)
 {
-	const char *suffix = strrchr(path, '.');
-	uint32_t kind = 1;
-
-	for (; suffix && *suffix && !strchr(suffix, '/'); suffix++)
-		if (*suffix < '0' || *suffix > '9')
-			kind = kind * 131 + (unsigned char)*suffix;
-	return kind;
+	file->owner->describe(file->context, name);
 }
 
-static struct cache_file *file_create(struct cache *cache, const struct cache_opening *opening)
+void file_free(struct cache_file *file)
 {
-	struct cache_file *file = calloc(1, sizeof(*file));
-	uint64_t hash = io_identity_hash(&opening->stat.identity);
-
-	if (!file || !(file->path = strdup(opening->path)) ||
-	    !table_add(&cache->files, &file->item, hash)) {
-		free(file ? file->path : NULL);
-		free(file);
-		return NULL;
-	}
-	file->identity = opening->stat.identity;
-	file->key = hash >> 32 << 32;
-	file->kind = kind_of(opening->path);
-	file->size = file->backing_size = opening->stat.st.st_size;
-	file->stamp = stamp_of(&opening->stat.st);
-	file->epoch = ++cache->epoch;
-	io_file_init(&file->io);
-	pthread_mutex_init(&file->stamp_lock, NULL);
-	return file;
-}
-
-/* Frees a file that nothing refers to. */
-void file_collect(struct cache *cache, struct cache_file *file)
-{
-	if (file->holds || file->watchers || file->clean.count || file->dirty.count)
-		return;
-	table_remove(&cache->files, &file->item);
-	pthread_mutex_destroy(&file->stamp_lock);
-	io_file_close(&file->io);
+	LIST_REMOVE(file, entry);
+	*file->slot = NULL;
+	backing_file_close(&file->io);
 	extents_free(&file->extents);
-	free(file->path);
+	file->owner->forget(file->context);
 	free(file);
 }
 
+void file_collect(struct cache_file *file)
+{
+	if (!file->holds && !file->clean.count && !file->dirty.count)
+		file_free(file);
+}
+
+static void close_descriptors(struct cache *cache, struct cache_file *file)
+{
+	struct cache_file_name name;
+	struct backing_file taken;
+
+	backing_file_take(&file->io, &taken);
+	extents_free(&file->extents);
+	file->extents_due_ns = file->extent_loads = 0;
+	cache_unlock(cache);
+
+	int result = backing_file_close(&taken);
+
+	cache_lock(cache);
+	/* Each write was confirmed by itself, so this is no news of any. */
+	if (result && !file->failed) {
+		file_describe(file, &name);
+		log_error("cannot close '%s': %s", name.path, strerror(-result));
+		file->unreported = result;
+		file->heard = false;
+	}
+}
+
+/* The hold outlasts the closing, which is what cache_retire() waits for. */
 void file_release(struct cache *cache, struct cache_file *file)
 {
-	struct io_file taken;
-
-	if (--file->holds || file->dirty.count)
-		return;
-	io_file_take(&file->io, &taken);
-	extents_free(&file->extents);
-	file->extents_due_ns = 0;
-	file_collect(cache, file);
-	if (taken.fds[0] < 0 && taken.fds[1] < 0)
-		return;
-	cache_unlock(cache);
-	io_file_close(&taken);
-	cache_lock(cache);
+	while (file->holds == 1 && !file->dirty.count && backing_file_fd(&file->io) >= 0)
+		close_descriptors(cache, file);
+	if (--file->holds == 1 && !file->opens)
+		cache_wake(cache);
+	file_collect(file);
 }
 
 void file_enter(struct cache *cache, struct cache_file *file)
@@ -134,114 +106,98 @@ void file_thaw(struct cache *cache, struct cache_file *file)
 	file_leave(cache, file);
 }
 
-/* Nobody can ever read a file that has no name and is not open. */
-void file_discard_if_deleted(struct cache *cache, struct cache_file *file)
+void file_begin_change(struct cache *cache, struct cache_file *file, struct backing_file *io)
 {
-	if (!file->unlinked || file->opens)
-		return;
-	file_freeze(cache, file);
-	file_quiet(cache, file);
-	frames_drop_range(cache, file, 0, UINT64_MAX, true);
-	file_thaw(cache, file);
+	cache_unlock(cache);
+	file->owner->begin_change(file->context, backing_file_fd(io));
 }
 
-int cache_open(struct cache *cache, struct cache_opening *opening, struct cache_file **opened)
+void file_end_change(struct cache *cache, struct cache_file *file, struct backing_file *io)
 {
-	int result = 0;
+	file->owner->end_change(file->context, backing_file_fd(io));
+	cache_lock(cache);
+}
 
+static struct cache_file *file_create(struct cache *cache, struct cache_file **slot,
+				      const struct cache_file_facts *facts)
+{
+	struct cache_file *file = calloc(1, sizeof(*file));
+
+	if (!file)
+		return NULL;
+	file->owner = facts->owner;
+	file->context = facts->context;
+	file->slot = slot;
+	file->key = (uint64_t)facts->key << 32;
+	file->order = facts->order;
+	file->size = file->backing_size = facts->size;
+	backing_file_init(&file->io, facts->mount);
+	LIST_INSERT_HEAD(&cache->files, file, entry);
+	return file;
+}
+
+int cache_open(struct cache *cache, struct cache_file **slot, const struct cache_file_facts *facts,
+	       struct cache_file **opened)
+{
 	cache_lock(cache);
 
-	struct cache_file *file = file_find(cache, &opening->stat.identity);
-	bool known = file;
+	bool is_new = !*slot;
+	struct cache_file *file = *slot = is_new ? file_create(cache, slot, facts) : *slot;
 
-	if (!file && !(file = file_create(cache, opening))) {
-		cache_unlock(cache);
-		close(opening->fd);
-		return -ENOMEM;
+	if (file) {
+		file->kind = facts->kind;
+		file->opens++;
+		file->holds++;
+		cache_wake(cache);
 	}
-	file->opens++;
-	file->holds++;
-	opening->epoch = file->epoch;
 	cache_unlock(cache);
-
-	if (known) {
-		result = file_validate(cache, file, opening);
-		cache_set_path(cache, file, opening->path);
-	}
-	if (!io_file_adopt(&file->io, opening->fd, opening->readable, opening->writable))
-		close(opening->fd);
-	if (result)
-		cache_close(cache, file);
-	else
-		*opened = file;
-	return result;
-}
-
-int cache_open_path(struct cache *cache, int root_fd, const char *path, struct cache_file **file)
-{
-	struct cache_opening opening = { .readable = true, .path = path };
-	/* Looking before opening keeps devices and FIFOs from noticing. */
-	int fd = io_open_beneath(root_fd, path, O_PATH);
-	int result = fd < 0 ? fd : io_stat_fresh(fd, &opening.stat);
-
-	if (!result && S_ISREG(opening.stat.st.st_mode)) {
-		struct fd_path again = io_fd_path(fd);
-
-		opening.fd = open(again.text, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-		result = opening.fd < 0 ? -errno : cache_open(cache, &opening, file);
-	} else if (!result) {
-		result = -EINVAL;
-	}
-	if (fd >= 0)
-		close(fd);
-	return result;
+	*opened = file;
+	return file ? is_new : -ENOMEM;
 }
 
 void cache_close(struct cache *cache, struct cache_file *file)
 {
 	cache_lock(cache);
 	file->opens--;
-	file_discard_if_deleted(cache, file);
 	file_release(cache, file);
 	cache_unlock(cache);
 }
 
-void cache_watch(struct cache *cache, struct cache_file *file)
+struct cache_file *cache_hold(struct cache *cache, struct cache_file *const *slot)
 {
 	cache_lock(cache);
-	file->watchers++;
+
+	struct cache_file *file = *slot;
+
+	if (file)
+		file->holds++;
+	cache_unlock(cache);
+	return file;
+}
+
+void cache_release(struct cache *cache, struct cache_file *file)
+{
+	if (!file)
+		return;
+	cache_lock(cache);
+	file_release(cache, file);
 	cache_unlock(cache);
 }
 
-void cache_unwatch(struct cache *cache, struct cache_file *file)
+struct backing_file *cache_descriptors(struct cache_file *file)
+{
+	return &file->io;
+}
+
+struct cache_file_status cache_file_status(struct cache *cache, const struct cache_file *file)
 {
 	cache_lock(cache);
-	file->watchers--;
-	file_collect(cache, file);
+
+	struct cache_file_status status = { file->size, file->backing_size,
+					    (uint64_t)file->dirty.count << cache->block_shift };
+
 	cache_unlock(cache);
-}
-
-void cache_set_path(struct cache *cache, struct cache_file *file, const char *path)
-{
-	char *copy;
-
-	cache_lock(cache);
-	if (*path && strcmp(file->path, path) && (copy = strdup(path))) {
-		free(file->path);
-		file->path = copy;
-		file->kind = kind_of(path);
-	}
-	cache_unlock(cache);
-}
-
-void cache_touch_atime(struct cache_file *file)
-{
-	io_touch_atime(file->io.fds[0]);
-}
-
-void cache_write_as(struct cache_file *file, uid_t user)
-{
-	file->io.writer = user;
+	return status;
 }
 
 void cache_use_reserve(struct cache *cache)
@@ -251,16 +207,4 @@ void cache_use_reserve(struct cache *cache)
 	     file = LIST_NEXT(file, dirty_entry))
 		file->io.writer = 0;
 	cache_unlock(cache);
-}
-
-int cache_dup(struct cache *cache, struct cache_file *file)
-{
-	cache_lock(cache);
-
-	int fd = file->io.fds[0] >= 0 ? file->io.fds[0] : file->io.fds[1];
-	int copy = fd < 0 ? -1 : fcntl(fd, F_DUPFD_CLOEXEC, 0);
-
-	copy = copy >= 0 ? copy : fd < 0 ? -ESTALE : -errno;
-	cache_unlock(cache);
-	return copy;
 }

@@ -2,53 +2,38 @@
  * The thread that writes back unasked, like a lift: upwards through the disk, then from the
  * bottom again. It has three reasons: evicted blocks, too many dirty blocks, and old ones.
  */
-#include "cache/internal.h"
+#include "cache/flusher.h"
+#include "cache/frames.h"
+#include "cache/writeback.h"
 
-/* How long to leave blocks that are busy, or whose file is failing, before looking again. */
+#include <stdlib.h>
+
+/* How long to leave blocks that are busy before looking again. */
 #define BLOCKED_NS (20 * NS_PER_MS)
 
-static bool has_many_doomed(const struct cache *cache)
-{
-	const struct frames *frames = &cache->frames;
+struct flusher {
+	struct thread thread;
+	uint64_t cursor, doomed_cursor, sweep_end;
+	bool sweeping, wrapped, pressed, clearing_doomed;
+	int64_t retry_ns; /* when to look for parked files again */
+};
 
-	return frames->doomed.count &&
-	       (frames->doomed_count >= doomed_limit(cache) / 2 || !cache->policy->resident);
-}
-
-static bool has_many_dirty(const struct cache *cache)
-{
-	return cache->frames.dirty_count >= dirty_limit(cache) - dirty_limit(cache) / 16;
-}
-
-void flusher_notice(struct cache *cache)
-{
-	struct flusher *flusher = &cache->flusher;
-	bool first = flusher->oldest_ns == NEVER;
-
-	if (first)
-		flusher->oldest_ns = now_ns();
-	if (first || (!flusher->pressed && has_many_dirty(cache)) ||
-	    (!flusher->clearing_doomed && has_many_doomed(cache)))
-		pthread_cond_signal(&flusher->wake);
-}
-
-/* A sweep starts early, so that it can end on time. Failed blocks are tried every second. */
+/* A sweep starts early, so that it can end on time. A file that is healing is soon written. */
 static int64_t sweep_due_ns(const struct cache *cache)
 {
 	double wait_s = 0.8 * cache->config.dirty_expire_s;
 
-	if (cache->flusher.oldest_ns == NEVER)
+	if (cache->oldest_ns == NEVER)
 		return NEVER;
-	return cache->flusher.oldest_ns +
-	       (int64_t)(1e9 * (cache->failing_files ? MIN(wait_s, 1) : wait_s));
+	return cache->oldest_ns + (int64_t)(1e9 * (cache->failing_files ? MIN(wait_s, 1) : wait_s));
 }
 
 static void review(struct cache *cache, int64_t now)
 {
-	struct flusher *flusher = &cache->flusher;
-	const struct frames *frames = &cache->frames;
+	struct flusher *flusher = cache->flusher;
+	const struct frames *frames = cache->frames;
 
-	if (has_many_dirty(cache))
+	if (frames_many_dirty(cache))
 		flusher->pressed = true;
 	else if (frames->waiting.count + frames->doomed.count <=
 		 dirty_limit(cache) - dirty_limit(cache) / 8)
@@ -58,26 +43,25 @@ static void review(struct cache *cache, int64_t now)
 		flusher->sweep_end = flusher->cursor;
 		flusher->sweeping = flusher->clearing_doomed = true;
 		flusher->wrapped = false;
-		flusher->oldest_ns = NEVER;
+		cache->oldest_ns = NEVER;
 	}
 	flusher->clearing_doomed |=
-		has_many_doomed(cache) || (flusher->pressed && !frames->waiting.count);
+		frames_many_doomed(cache) || (flusher->pressed && !frames->waiting.count);
 }
 
 /* The first frame from `address` on that can be written now. The next sweep gets the others. */
 static uint32_t first_ready(struct cache *cache, const struct ordset *set, uint64_t address,
 			    int64_t now)
 {
-	const struct frames *frames = &cache->frames;
+	const struct frames *frames = cache->frames;
 	uint32_t frame = ordset_from(set, frames->nodes, address);
 
 	for (; frame != NONE; frame = ordset_next(set, frames->nodes, frame)) {
 		const struct cache_file *file = frames->at[frame].file;
 
-		if (!(frames->at[frame].flags & FRAME_BUSY) && !file->quiet &&
-		    !(file->failing && now < file->retry_ns))
+		if (!(frames->at[frame].flags & FRAME_BUSY) && !file->quiet)
 			break;
-		cache->flusher.oldest_ns = MIN(cache->flusher.oldest_ns, now);
+		cache->oldest_ns = MIN(cache->oldest_ns, now);
 	}
 	return frame;
 }
@@ -90,20 +74,39 @@ static uint32_t next_in(struct cache *cache, const struct ordset *set, uint64_t 
 	if (frame == NONE && *cursor)
 		frame = first_ready(cache, set, 0, now);
 	if (frame != NONE)
-		*cursor = cache->frames.nodes[frame].key + 1;
+		*cursor = cache->frames->nodes[frame].key + 1;
 	return frame;
+}
+
+/* One run tells whether a parked file can be written again. */
+static uint32_t next_retry(struct cache *cache, int64_t now)
+{
+	if (!cache->failing_files || now < cache->flusher->retry_ns)
+		return NONE;
+	for (struct cache_file *file = LIST_FIRST(&cache->dirty_files); file;
+	     file = LIST_NEXT(file, dirty_entry)) {
+		uint32_t frame = list_first(&file->dirty);
+
+		if (file->parked && !file->runs && !file->quiet && now >= file->retry_ns &&
+		    !(cache->frames->at[frame].flags & FRAME_BUSY))
+			return frame;
+	}
+	cache->flusher->retry_ns = now + RETRY_NS / 4;
+	return NONE;
 }
 
 static uint32_t next_frame(struct cache *cache)
 {
-	struct flusher *flusher = &cache->flusher;
+	struct flusher *flusher = cache->flusher;
 	uint64_t from;
 	int64_t now = now_ns();
-	uint32_t frame;
+	uint32_t frame = next_retry(cache, now);
 
+	if (frame != NONE)
+		return frame;
 	review(cache, now);
 	if (flusher->clearing_doomed) {
-		frame = next_in(cache, &cache->frames.doomed, &flusher->doomed_cursor, now);
+		frame = next_in(cache, &cache->frames->doomed, &flusher->doomed_cursor, now);
 		if (frame != NONE)
 			return frame;
 		flusher->clearing_doomed = false;
@@ -111,7 +114,7 @@ static uint32_t next_frame(struct cache *cache)
 	if (!flusher->sweeping && !flusher->pressed)
 		return NONE;
 	from = flusher->cursor;
-	frame = next_in(cache, &cache->frames.waiting, &flusher->cursor, now);
+	frame = next_in(cache, &cache->frames->waiting, &flusher->cursor, now);
 	if (frame == NONE || (flusher->wrapped && flusher->cursor <= from))
 		flusher->sweeping = false;
 	flusher->wrapped |= flusher->cursor <= from;
@@ -120,10 +123,19 @@ static uint32_t next_frame(struct cache *cache)
 	return flusher->sweeping || flusher->pressed ? frame : NONE;
 }
 
-void *flusher_run(void *argument)
+static int64_t wake_at_ns(const struct cache *cache, bool has_worker)
+{
+	bool has_queued = cache->frames->waiting.count || cache->frames->doomed.count;
+
+	if (!has_worker || cache->paused || (cache->flusher->pressed && has_queued) ||
+	    frames_many_doomed(cache))
+		return now_ns() + BLOCKED_NS;
+	return MIN(sweep_due_ns(cache), cache->failing_files ? cache->flusher->retry_ns : NEVER);
+}
+
+static void *flusher_run(void *argument)
 {
 	struct cache *cache = argument;
-	struct flusher *flusher = &cache->flusher;
 	struct worker *worker = NULL;
 
 	cache_lock(cache);
@@ -139,13 +151,26 @@ void *flusher_run(void *argument)
 		} else if (worker && worker->busy_runs) {
 			run_finish_one(cache, worker);
 		} else {
-			bool blocked = !worker || cache->paused || flusher->pressed ||
-				       has_many_doomed(cache);
-
-			cond_wait_until(&flusher->wake, &cache->lock,
-					blocked ? now_ns() + BLOCKED_NS : sweep_due_ns(cache));
+			cache->flusher_sleeps = true;
+			cond_wait_until(&cache->flusher_wake, &cache->lock,
+					wake_at_ns(cache, worker));
+			cache->flusher_sleeps = false;
 		}
 	}
 	cache_unlock(cache);
 	return NULL;
+}
+
+bool flusher_start(struct cache *cache)
+{
+	cache->flusher = calloc(1, sizeof(*cache->flusher));
+	return cache->flusher &&
+	       !thread_start(&cache->flusher->thread, "flusher", flusher_run, cache);
+}
+
+void flusher_stop(struct cache *cache)
+{
+	if (cache->flusher)
+		thread_join(&cache->flusher->thread);
+	free(cache->flusher);
 }

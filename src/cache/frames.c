@@ -1,21 +1,79 @@
 /* Frames: finding them, making room, and moving them between their states. */
-#include "cache/internal.h"
+#include "cache/frames.h"
 
-bool frames_init(struct frames *frames, uint32_t count)
+#include <stdlib.h>
+
+struct frames *frames_create(uint32_t count)
 {
-	*frames = (struct frames){ .count = count, .pool.limit = count };
+	struct frames *frames = calloc(1, sizeof(*frames));
+
+	if (!frames)
+		return NULL;
+	frames->count = frames->pool.limit = count;
 	ARENA_NEW(&frames->arena, frames->at, count);
 	ARENA_NEW(&frames->arena, frames->pins, count);
 	ARENA_NEW(&frames->arena, frames->file_links, count);
 	ARENA_NEW(&frames->arena, frames->links, count);
 	ARENA_NEW(&frames->arena, frames->nodes, count);
 	keymap_init(&frames->map, &frames->arena, count);
-	return !frames->arena.failed;
+	if (!frames->arena.failed)
+		return frames;
+	frames_destroy(frames);
+	return NULL;
+}
+
+struct policy *frames_create_policy(const struct frames *frames, const struct cache_config *config)
+{
+	struct policy_config wanted = {
+		.frames = frames->count,
+		.pins = frames->pins,
+		.learning_rate = config->learning_rate,
+		.ghost_ratio = config->ghost_ratio,
+		.variant = config->policy.variant,
+	};
+
+	return policy_create(config->policy.type, &wanted);
+}
+
+void frames_destroy(struct frames *frames)
+{
+	if (frames)
+		arena_free(&frames->arena);
+	free(frames);
+}
+
+static uint32_t doomed_limit(const struct cache *cache)
+{
+	return MAX(cache->frames->count / 16, 2);
+}
+
+bool frames_many_doomed(const struct cache *cache)
+{
+	const struct frames *frames = cache->frames;
+
+	return frames->doomed.count &&
+	       (frames->doomed_count >= doomed_limit(cache) / 2 || !cache->policy->resident);
+}
+
+bool frames_many_dirty(const struct cache *cache)
+{
+	return cache->frames->dirty_count >= dirty_limit(cache) - dirty_limit(cache) / 16;
+}
+
+static void notify_flusher(struct cache *cache)
+{
+	bool first = cache->oldest_ns == NEVER;
+
+	if (first)
+		cache->oldest_ns = now_ns();
+	if (cache->flusher_sleeps &&
+	    (first || frames_many_dirty(cache) || frames_many_doomed(cache)))
+		cache_wake_flusher(cache);
 }
 
 uint32_t frame_find(const struct cache *cache, const struct cache_file *file, uint64_t block)
 {
-	const struct frames *frames = &cache->frames;
+	const struct frames *frames = cache->frames;
 	uint32_t frame = keymap_find(&frames->map, file->key + block);
 
 	while (frame != NONE && frames->at[frame].file != file)
@@ -25,9 +83,9 @@ uint32_t frame_find(const struct cache *cache, const struct cache_file *file, ui
 
 void frame_attach(struct cache *cache, uint32_t frame, struct cache_file *file, uint64_t block)
 {
-	cache->frames.at[frame] = (struct frame){ .file = file, .block = block };
-	keymap_add(&cache->frames.map, file->key + block, frame);
-	list_push(&file->clean, cache->frames.file_links, frame);
+	cache->frames->at[frame] = (struct frame){ .file = file, .block = block };
+	keymap_add(&cache->frames->map, file->key + block, frame);
+	list_push(&file->clean, cache->frames->file_links, frame);
 }
 
 static struct ordset *queue_of(struct frames *frames, uint32_t frame)
@@ -35,21 +93,41 @@ static struct ordset *queue_of(struct frames *frames, uint32_t frame)
 	return frames->at[frame].flags & FRAME_DOOMED ? &frames->doomed : &frames->waiting;
 }
 
+static bool is_queued(const struct frame *state)
+{
+	return !(state->flags & FRAME_WRITING) && !state->file->parked;
+}
+
 static void enqueue(struct frames *frames, uint32_t frame)
 {
-	if (!(frames->at[frame].flags & FRAME_WRITING))
+	if (is_queued(&frames->at[frame]))
 		ordset_add(queue_of(frames, frame), frames->nodes, frame, frames->nodes[frame].key);
 }
 
 static void dequeue(struct frames *frames, uint32_t frame)
 {
-	if (!(frames->at[frame].flags & FRAME_WRITING))
+	if (is_queued(&frames->at[frame]))
 		ordset_remove(queue_of(frames, frame), frames->nodes, frame);
+}
+
+void frames_park(struct cache *cache, struct cache_file *file, bool parked)
+{
+	struct frames *frames = cache->frames;
+
+	if (file->parked == parked || !file->dirty.count)
+		return;
+	file->parked = false;
+	list_for_each(frame, &file->dirty, frames->file_links)
+		(parked ? dequeue : enqueue)(frames, frame);
+	file->parked = parked;
+	if (!parked)
+		cache->oldest_ns = MIN(cache->oldest_ns, now_ns() - NS_PER_S);
+	cache_wake_flusher(cache);
 }
 
 void frame_set_writing(struct cache *cache, uint32_t frame, bool writing)
 {
-	struct frames *frames = &cache->frames;
+	struct frames *frames = cache->frames;
 
 	dequeue(frames, frame);
 	frames->at[frame].flags &= ~FRAME_WRITING;
@@ -72,7 +150,7 @@ static void toggle_doomed(struct frames *frames, uint32_t frame)
 /* Readies a frame that is AHEAD or DOOMED for the policy. */
 void frame_reprieve(struct cache *cache, uint32_t frame)
 {
-	struct frames *frames = &cache->frames;
+	struct frames *frames = cache->frames;
 
 	if (frames->at[frame].flags & FRAME_DOOMED)
 		toggle_doomed(frames, frame);
@@ -83,7 +161,7 @@ void frame_reprieve(struct cache *cache, uint32_t frame)
 
 void frame_set_dirty(struct cache *cache, uint32_t frame, uint64_t address)
 {
-	struct frames *frames = &cache->frames;
+	struct frames *frames = cache->frames;
 	struct cache_file *file = frames->at[frame].file;
 
 	if (frames->at[frame].flags & FRAME_DIRTY)
@@ -98,12 +176,12 @@ void frame_set_dirty(struct cache *cache, uint32_t frame, uint64_t address)
 	frames->dirty_count++;
 	enqueue(frames, frame);
 	policy_dirty(cache->policy, frame, address);
-	flusher_notice(cache);
+	notify_flusher(cache);
 }
 
 static void forget_dirt(struct cache *cache, uint32_t frame)
 {
-	struct frames *frames = &cache->frames;
+	struct frames *frames = cache->frames;
 	struct cache_file *file = frames->at[frame].file;
 
 	frame_reprieve(cache, frame);
@@ -117,11 +195,12 @@ static void forget_dirt(struct cache *cache, uint32_t frame)
 	cache->dirty_file_count--;
 	cache->failing_files -= file->failing != 0;
 	file->failing = 0;
+	file->parked = false;
 }
 
 static void detach(struct cache *cache, uint32_t frame)
 {
-	struct frames *frames = &cache->frames;
+	struct frames *frames = cache->frames;
 	struct cache_file *file = frames->at[frame].file;
 
 	if (cache->policy->frames[frame].resident)
@@ -132,21 +211,21 @@ static void detach(struct cache *cache, uint32_t frame)
 	keymap_remove(&frames->map, frame);
 	list_remove(&file->clean, frames->file_links, frame);
 	frames->at[frame] = (struct frame){ 0 };
-	file_collect(cache, file);
+	file_collect(file);
 }
 
 void frame_free(struct cache *cache, uint32_t frame)
 {
 	detach(cache, frame);
-	if (cache->frames.pins[frame])
-		cache->frames.at[frame].flags = FRAME_GONE;
+	if (cache->frames->pins[frame])
+		cache->frames->at[frame].flags = FRAME_GONE;
 	else
-		pool_give(&cache->frames.pool, cache->frames.links, frame);
+		pool_give(&cache->frames->pool, cache->frames->links, frame);
 }
 
 void frame_set_clean(struct cache *cache, uint32_t frame)
 {
-	if (cache->frames.at[frame].flags & FRAME_DOOMED) {
+	if (cache->frames->at[frame].flags & FRAME_DOOMED) {
 		frame_free(cache, frame);
 		return;
 	}
@@ -156,7 +235,7 @@ void frame_set_clean(struct cache *cache, uint32_t frame)
 
 void frame_unpin(struct cache *cache, uint32_t frame)
 {
-	struct frames *frames = &cache->frames;
+	struct frames *frames = cache->frames;
 
 	if (--frames->pins[frame] || !(frames->at[frame].flags & FRAME_GONE))
 		return;
@@ -167,7 +246,7 @@ void frame_unpin(struct cache *cache, uint32_t frame)
 /* Whether enough frames are on their way out. Those that cannot be written do not count. */
 static bool enough_doomed(const struct cache *cache)
 {
-	uint32_t doomed = cache->frames.doomed_count;
+	uint32_t doomed = cache->frames->doomed_count;
 
 	if (doomed >= doomed_limit(cache) && cache->failing_files)
 		for (struct cache_file *file = LIST_FIRST(&cache->dirty_files); file;
@@ -178,13 +257,13 @@ static bool enough_doomed(const struct cache *cache)
 
 bool frames_starved(const struct cache *cache)
 {
-	return pool_used(&cache->frames.pool) == cache->frames.count && enough_doomed(cache);
+	return pool_used(&cache->frames->pool) == cache->frames->count && enough_doomed(cache);
 }
 
 /* The oldest frame of readahead, if there are too many or the policy could use the room. */
 static uint32_t stale_ahead(const struct cache *cache, bool desperate)
 {
-	const struct frames *frames = &cache->frames;
+	const struct frames *frames = cache->frames;
 	uint32_t frame = policy_oldest(cache->policy, &frames->ahead, frames->links);
 
 	if (frame == NONE || desperate || frames->ahead.count > frames->count / 4)
@@ -195,7 +274,7 @@ static uint32_t stale_ahead(const struct cache *cache, bool desperate)
 
 uint32_t frame_take(struct cache *cache)
 {
-	struct frames *frames = &cache->frames;
+	struct frames *frames = cache->frames;
 	uint32_t frame;
 
 	while ((frame = pool_take(&frames->pool, frames->links)) == NONE) {
@@ -212,7 +291,7 @@ uint32_t frame_take(struct cache *cache)
 			break;
 		}
 		toggle_doomed(frames, frame);
-		flusher_notice(cache);
+		notify_flusher(cache);
 	}
 	return frame;
 }
@@ -220,9 +299,9 @@ uint32_t frame_take(struct cache *cache)
 static void drop_listed(struct cache *cache, const struct list *list, uint64_t first, uint64_t end)
 {
 	for (uint32_t frame = list_first(list), next; frame != NONE; frame = next) {
-		uint64_t block = cache->frames.at[frame].block;
+		uint64_t block = cache->frames->at[frame].block;
 
-		next = cache->frames.file_links[frame].next;
+		next = cache->frames->file_links[frame].next;
 		if (block >= first && block < end)
 			frame_free(cache, frame);
 	}
@@ -242,7 +321,15 @@ void frames_drop_range(struct cache *cache, struct cache_file *file, uint64_t fi
 	for (uint64_t block = first; block < end; block++) {
 		uint32_t frame = frame_find(cache, file, block);
 
-		if (frame != NONE && (dirty_too || !(cache->frames.at[frame].flags & FRAME_DIRTY)))
+		if (frame != NONE && (dirty_too || !(cache->frames->at[frame].flags & FRAME_DIRTY)))
 			frame_free(cache, frame);
 	}
+}
+
+void frames_drop_bytes(struct cache *cache, struct cache_file *file, uint64_t offset,
+		       uint64_t bytes)
+{
+	if (bytes)
+		frames_drop_range(cache, file, offset >> cache->block_shift,
+				  divide_up(offset + bytes, cache->config.block_bytes), false);
 }

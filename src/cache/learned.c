@@ -1,27 +1,26 @@
 /* Handing out and taking back models, notes on blocks, and ghosts. */
 #include "cache/learned.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "cache/internal.h"
+#include "cache/frames.h"
+#include "cache/load.h"
 
 /* Reading through a short gap costs a hard disk less than a seek does. */
 enum { GAP_BYTES = 64 << 10, BATCH_RUNS = 8 };
 
 static int export_file(struct cache *cache, const struct cache_sink *sink, struct cache_file *file)
 {
-	struct io_identity identity = file->identity;
+	struct cache_file_name name;
 	uint64_t key = file->key;
-	char *path = strdup(file->path);
 
+	file_describe(file, &name);
 	file->export_mark = cache->export_mark;
 	cache_unlock(cache);
 
-	int result = path ? sink->file(sink->context, key, &identity, path) : -ENOMEM;
+	int result = sink->file(sink->context, key, &name.identity, name.path);
 
-	free(path);
 	cache_lock(cache);
 	return result;
 }
@@ -33,12 +32,12 @@ static int export_notes(struct cache *cache, const struct cache_sink *sink, bool
 	int result = 0;
 
 	for (uint32_t at = 0; !result; at++) {
-		bool done = at >= (ghosts ? cache->policy->ghost_slots : cache->frames.pool.fresh);
+		bool done = at >= (ghosts ? cache->policy->ghost_slots : cache->frames->pool.fresh);
 
 		if (!done && ghosts) {
 			count += policy_describe_ghost(cache->policy, at, &notes[count]);
 		} else if (!done && cache->policy->frames[at].resident) {
-			struct cache_file *file = cache->frames.at[at].file;
+			struct cache_file *file = cache->frames->at[at].file;
 
 			notes[count++] = policy_describe(cache->policy, at);
 			if (file->export_mark != cache->export_mark)
@@ -87,7 +86,7 @@ void cache_restore_ghosts(struct cache *cache, const struct policy_type *type,
 {
 	cache_lock(cache);
 	for (size_t i = 0; i < count && cache->policy->type == type; i++)
-		if (keymap_find(&cache->frames.map, notes[i].key) == NONE)
+		if (keymap_find(&cache->frames->map, notes[i].key) == NONE)
 			policy_restore(cache->policy, NONE, &notes[i]);
 	cache_unlock(cache);
 }
@@ -117,7 +116,7 @@ size_t cache_restore_blocks(struct cache *cache, struct cache_file *file,
 			run_first = block;
 		}
 
-		uint32_t frame = pool_take(&cache->frames.pool, cache->frames.links);
+		uint32_t frame = pool_take(&cache->frames->pool, cache->frames->links);
 
 		if (frame == NONE)
 			break;
@@ -127,7 +126,7 @@ size_t cache_restore_blocks(struct cache *cache, struct cache_file *file,
 		policy_restore(cache->policy, frame, &note);
 		worker->slots[slots++] = slot_for_filling(cache, frame);
 	}
-	if (!load_slots(cache, worker, file, worker->slots, slots, gap))
+	if (!load_slots(cache, worker, file, &file->io, worker->slots, slots, gap))
 		COUNT(cache, restored_blocks, slots);
 	slots_unpin(cache, worker->slots, slots);
 	file_leave(cache, file);

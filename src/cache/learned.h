@@ -7,7 +7,7 @@ enum { LEARNED_SLICE = 1024 };
 
 /* Receives the cache's contents a slice at a time, with no lock held. Non-zero stops it. */
 struct cache_sink {
-	int (*file)(void *context, uint64_t key, const struct io_identity *identity,
+	int (*file)(void *context, uint64_t key, const struct backing_identity *identity,
 		    const char *path);
 	int (*notes)(void *context, const struct policy_note *notes, size_t count, bool ghosts);
 	void *context;

@@ -2,14 +2,15 @@
 #include <errno.h>
 #include <string.h>
 
-#include "cache/internal.h"
+#include "cache/frames.h"
+#include "cache/load.h"
 
 enum { LOAD_DEPTH = 8 };
 
 struct load {
 	struct cache *cache;
 	struct worker *worker;
-	struct cache_file *file;
+	struct backing_file *io;
 	struct slot *slots;
 	uint64_t backing_size;
 	int result;
@@ -17,9 +18,9 @@ struct load {
 
 struct slot slot_for_filling(struct cache *cache, uint32_t frame)
 {
-	cache->frames.at[frame].flags |= FRAME_FILLING;
-	cache->frames.pins[frame]++;
-	return (struct slot){ cache->frames.at[frame].block, frame_data(cache, frame), frame,
+	cache->frames->at[frame].flags |= FRAME_FILLING;
+	cache->frames->pins[frame]++;
+	return (struct slot){ cache->frames->at[frame].block, frame_data(cache, frame), frame,
 			      true };
 }
 
@@ -55,7 +56,7 @@ static void publish(struct load *load, uint32_t first, uint32_t count,
 	for (uint32_t i = 0; i < count; i++) {
 		if (!slots[i].load || slots[i].frame == NONE)
 			continue;
-		cache->frames.at[slots[i].frame].flags &= ~FRAME_FILLING;
+		cache->frames->at[slots[i].frame].flags &= ~FRAME_FILLING;
 		if (result)
 			frame_free(cache, slots[i].frame);
 	}
@@ -94,7 +95,7 @@ static uint32_t submit(struct load *load, uint32_t first, uint32_t count, uint32
 		io_request_add(request, slots[i].data, cache->config.block_bytes);
 		next = slots[i].block + 1;
 	}
-	request->file = &load->file->io;
+	request->file = load->io;
 	request->write = false;
 	request->small = load->backing_size <= SMALL_FILE_BYTES;
 	request->offset = start << shift;
@@ -104,9 +105,9 @@ static uint32_t submit(struct load *load, uint32_t first, uint32_t count, uint32
 }
 
 int load_slots(struct cache *cache, struct worker *worker, struct cache_file *file,
-	       struct slot *slots, uint32_t count, uint32_t gap_blocks)
+	       struct backing_file *io, struct slot *slots, uint32_t count, uint32_t gap_blocks)
 {
-	struct load load = { cache, worker, file, slots, file->backing_size, 0 };
+	struct load load = { cache, worker, io, slots, file->backing_size, 0 };
 
 	cache_unlock(cache);
 	for (uint32_t i = 0; i < count;) {

@@ -2,9 +2,11 @@
 #include <errno.h>
 #include <sys/mman.h>
 
-#include "cache/internal.h"
+#include "cache/frames.h"
+#include "cache/load.h"
+#include "cache/readahead.h"
 
-enum { MAX_BLOCKS = CACHE_MAX_READ / IO_ALIGNMENT + 1, ATTEMPTS = 3 };
+enum { MAX_BLOCKS = CACHE_MAX_READ / IO_ALIGNMENT + 1 };
 
 struct reading {
 	struct cache *cache;
@@ -63,11 +65,11 @@ static bool gather(struct reading *reading)
 	for (uint32_t i = 0; i < reading->count; i++) {
 		struct slot *slot = &reading->slots[i];
 
-		if (slot->frame == NONE || cache->frames.at[slot->frame].file != file ||
-		    cache->frames.at[slot->frame].block != slot->block) {
+		if (slot->frame == NONE || cache->frames->at[slot->frame].file != file ||
+		    cache->frames->at[slot->frame].block != slot->block) {
 			go_round_cache(reading, i);
 		} else {
-			cache->frames.pins[slot->frame]++;
+			cache->frames->pins[slot->frame]++;
 			slot->data = frame_data(cache, slot->frame);
 		}
 		loads |= slot->load;
@@ -89,9 +91,9 @@ static bool await_others(struct reading *reading)
 		reading->slots[i].load = false;
 		if (frame == NONE)
 			continue;
-		while (cache->frames.at[frame].flags & (FRAME_FILLING | FRAME_MODIFYING))
+		while (cache->frames->at[frame].flags & (FRAME_FILLING | FRAME_MODIFYING))
 			cache_wait(cache);
-		if (cache->frames.at[frame].flags & FRAME_GONE) {
+		if (cache->frames->at[frame].flags & FRAME_GONE) {
 			frame_unpin(cache, frame);
 			go_round_cache(reading, i);
 			loads = true;
@@ -102,8 +104,8 @@ static bool await_others(struct reading *reading)
 
 static int load(struct reading *reading)
 {
-	return load_slots(reading->cache, reading->worker, reading->request.file, reading->slots,
-			  reading->count, 0);
+	return load_slots(reading->cache, reading->worker, reading->request.file,
+			  reading->request.io, reading->slots, reading->count, 0);
 }
 
 static void hand_over(const struct reading *reading, cache_deliver *deliver, void *context)
@@ -128,36 +130,33 @@ static void hand_over(const struct reading *reading, cache_deliver *deliver, voi
 	deliver(context, vectors, count);
 }
 
-static int read_once(struct reading reading, cache_deliver *deliver, void *context)
+/* Whether the read can pass a freeze or a pause. */
+static bool finds_everything(const struct cache *cache, const struct cache_request *request)
 {
-	struct cache *cache = reading.cache;
-	struct cache_request *request = &reading.request;
-	struct cache_file *file = request->file;
-	int result = 0;
+	uint64_t end = MIN(request->offset + request->bytes, request->file->size);
 
-	cache_lock(cache);
-	file->holds++; /* once the data is delivered, the reader may close the file */
-	file_enter(cache, file);
-	request->bytes = MIN(request->bytes, file->size - MIN(request->offset, file->size));
-	if (request->bytes && gather(&reading))
-		result = load(&reading);
-	if (!result && await_others(&reading))
-		result = load(&reading);
-	cache->delivering++;
-	cache_unlock(cache);
+	for (uint64_t block = request->offset >> cache->block_shift;
+	     block << cache->block_shift < end; block++) {
+		uint32_t frame = frame_find(cache, request->file, block);
 
-	if (!result)
-		hand_over(&reading, deliver, context);
-	if (reading.used_scratch)
-		madvise(reading.worker->scratch, reading.worker->scratch_bytes, MADV_DONTNEED);
+		if (frame == NONE ||
+		    cache->frames->at[frame].flags & (FRAME_FILLING | FRAME_MODIFYING))
+			return false;
+	}
+	return true;
+}
 
-	cache_lock(cache);
-	cache->delivering--;
-	slots_unpin(cache, reading.slots, reading.count);
-	file_leave(cache, file);
-	file_release(cache, file);
-	cache_unlock(cache);
-	return result;
+/* Returns whether it is passing, and has not entered the file. */
+static bool enter_or_pass(struct cache *cache, const struct cache_request *request)
+{
+	for (; request->file->frozen || cache->paused; cache_wait(cache)) {
+		if (!cache->halted && finds_everything(cache, request)) {
+			cache->passers++;
+			return true;
+		}
+	}
+	file_enter(cache, request->file);
+	return false;
 }
 
 int cache_read(struct cache *cache, const struct cache_request *request, cache_deliver *deliver,
@@ -169,13 +168,36 @@ int cache_read(struct cache *cache, const struct cache_request *request, cache_d
 		return worker ? -EINVAL : -ENOMEM;
 
 	struct reading reading = { cache, worker, *request, worker->slots, 0, false };
+	struct cache_file *file = request->file;
+	int result = 0;
 
-	for (int attempt = 1;; attempt++) {
-		int result = read_once(reading, deliver, context);
+	cache_lock(cache);
+	file->holds++; /* once the data is delivered, the reader may close the file */
 
-		if (result != -ESTALE || attempt == ATTEMPTS)
-			return result;
-		/* Someone else shortened the file. */
-		file_reload(cache, request->file, request->file->io.fds[0], "");
-	}
+	bool passes = enter_or_pass(cache, request);
+
+	reading.request.bytes = MIN(request->bytes, file->size - MIN(request->offset, file->size));
+	if (reading.request.bytes && gather(&reading))
+		result = load(&reading);
+	if (!result && await_others(&reading))
+		result = load(&reading);
+	cache->delivering += !passes;
+	cache_unlock(cache);
+
+	if (!result)
+		hand_over(&reading, deliver, context);
+	if (reading.used_scratch)
+		madvise(worker->scratch, worker->scratch_bytes, MADV_DONTNEED);
+
+	cache_lock(cache);
+	cache->delivering -= !passes;
+	cache->passers -= passes;
+	slots_unpin(cache, reading.slots, reading.count);
+	if (passes)
+		cache_wake(cache);
+	else
+		file_leave(cache, file);
+	file_release(cache, file);
+	cache_unlock(cache);
+	return result;
 }

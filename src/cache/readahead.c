@@ -1,12 +1,34 @@
 /* Sequential readahead: spotting streams, and the threads that read for them. */
-#include "cache/internal.h"
+#include "cache/readahead.h"
+#include "cache/frames.h"
+#include "cache/load.h"
+
+#include <stdlib.h>
 
 /* A stream is two requests and this many bytes in sequence; chance seldom gives as much. */
 enum { STREAM_BYTES = 16 << 10 };
 
+enum { AHEAD_THREADS = 4, AHEAD_JOBS = 64 };
+
+struct readahead {
+	struct thread threads[AHEAD_THREADS];
+	pthread_cond_t wake;
+	struct ahead_job {
+		struct cache_file *file;
+		uint64_t first;
+		uint32_t count;
+	} jobs[AHEAD_JOBS];
+	uint32_t head, count;
+};
+
+static uint32_t ahead_window(const struct cache *cache)
+{
+	return MIN(cache->config.readahead_bytes >> cache->block_shift, cache->frames->count / 8);
+}
+
 static bool enqueue(struct cache *cache, struct cache_file *file, uint64_t first, uint32_t count)
 {
-	struct readahead *ahead = &cache->readahead;
+	struct readahead *ahead = cache->readahead;
 
 	if (ahead->count == AHEAD_JOBS)
 		return false;
@@ -23,7 +45,7 @@ void readahead_follow(struct cache *cache, const struct access *access)
 	struct cache_file *file = access->request->file;
 	uint64_t blocks = access->facts.blocks;
 
-	if (!stream || !ahead_window(cache))
+	if (!stream || access->request->io != &file->io || !ahead_window(cache))
 		return;
 	/* The kernel's own readahead sends several requests at once, and they may change places. */
 	uint64_t slack = blocks > 4 ? 2 * blocks : 0;
@@ -51,7 +73,7 @@ void readahead_follow(struct cache *cache, const struct access *access)
 
 static void read_job(struct cache *cache, struct worker *worker, struct ahead_job job)
 {
-	struct frames *frames = &cache->frames;
+	struct frames *frames = cache->frames;
 	uint32_t count = 0;
 
 	file_enter(cache, job.file);
@@ -73,15 +95,15 @@ static void read_job(struct cache *cache, struct worker *worker, struct ahead_jo
 	}
 	COUNT(cache, readahead_blocks, count);
 	/* A reader who wants a block that fails here reads it again, and gets the error. */
-	load_slots(cache, worker, job.file, worker->slots, count, 0);
+	load_slots(cache, worker, job.file, &job.file->io, worker->slots, count, 0);
 	slots_unpin(cache, worker->slots, count);
 	file_leave(cache, job.file);
 }
 
-void *readahead_run(void *argument)
+static void *readahead_run(void *argument)
 {
 	struct cache *cache = argument;
-	struct readahead *ahead = &cache->readahead;
+	struct readahead *ahead = cache->readahead;
 
 	cache_lock(cache);
 	while (ahead->count || !cache->stopping) {
@@ -101,4 +123,29 @@ void *readahead_run(void *argument)
 	}
 	cache_unlock(cache);
 	return NULL;
+}
+
+bool readahead_start(struct cache *cache)
+{
+	struct readahead *ahead = cache->readahead = calloc(1, sizeof(*ahead));
+
+	if (!ahead)
+		return false;
+	cond_init(&ahead->wake);
+	for (int i = 0; i < AHEAD_THREADS; i++)
+		if (thread_start(&ahead->threads[i], "readahead", readahead_run, cache))
+			return false;
+	return true;
+}
+
+void readahead_stop(struct cache *cache)
+{
+	struct readahead *ahead = cache->readahead;
+
+	if (!ahead)
+		return;
+	pthread_cond_broadcast(&ahead->wake);
+	for (int i = 0; i < AHEAD_THREADS; i++)
+		thread_join(&ahead->threads[i]);
+	free(ahead);
 }

@@ -8,7 +8,11 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "cache/internal.h"
+#include "cache/frames.h"
+#include "cache/writeback.h"
+
+/* How long a pause first waits for the requests under way. */
+#define PATIENCE_NS (250 * NS_PER_MS)
 
 struct mover {
 	struct policy_note note;
@@ -19,7 +23,7 @@ struct mover {
 
 struct rebuild {
 	struct cache_config config;
-	struct frames frames;
+	struct frames *frames;
 	struct policy *policy;
 	struct mover *movers;
 	uint32_t count;
@@ -41,7 +45,7 @@ static int oldest_first(const void *a, const void *b)
 /* Lists the blocks that will stay, and frees the rest. */
 static void choose(struct cache *cache, struct rebuild *rebuild)
 {
-	struct frames *frames = &cache->frames;
+	struct frames *frames = cache->frames;
 
 	for (uint32_t frame = 0; frame < frames->pool.fresh; frame++) {
 		struct mover mover = { .state = frames->at[frame],
@@ -57,9 +61,9 @@ static void choose(struct cache *cache, struct rebuild *rebuild)
 		mover.note.key = keymap_key(&frames->map, frame);
 		rebuild->movers[rebuild->count++] = mover;
 	}
-	if (rebuild->count > rebuild->frames.count)
+	if (rebuild->count > rebuild->frames->count)
 		qsort(rebuild->movers, rebuild->count, sizeof(struct mover), best_first);
-	while (rebuild->count > rebuild->frames.count)
+	while (rebuild->count > rebuild->frames->count)
 		frame_free(cache, rebuild->movers[--rebuild->count].frame);
 	qsort(rebuild->movers, rebuild->count, sizeof(struct mover), oldest_first);
 }
@@ -76,7 +80,7 @@ static void compact(struct cache *cache, struct rebuild *rebuild)
 		file->doomed = 0;
 		if (mover->frame < rebuild->count)
 			continue;
-		while (cache->frames.at[hole].file)
+		while (cache->frames->at[hole].file)
 			hole++;
 		memcpy(frame_data(cache, hole), frame_data(cache, mover->frame),
 		       cache->config.block_bytes);
@@ -87,7 +91,7 @@ static void compact(struct cache *cache, struct rebuild *rebuild)
 /* Leaves the old frames and policy in `rebuild`, to be freed with no lock held. */
 static void install(struct cache *cache, struct rebuild *rebuild)
 {
-	struct frames old_frames = cache->frames;
+	struct frames *old_frames = cache->frames;
 	struct policy *old = cache->policy;
 	bool same = old->type == rebuild->policy->type;
 	struct policy_note note;
@@ -96,7 +100,7 @@ static void install(struct cache *cache, struct rebuild *rebuild)
 	cache->policy = rebuild->policy;
 	rebuild->frames = old_frames;
 	rebuild->policy = old;
-	cache->frames.pool.fresh = rebuild->count;
+	cache->frames->pool.fresh = rebuild->count;
 	cache->dirty_file_count = 0;
 	LIST_INIT(&cache->dirty_files);
 	for (uint32_t slot = 0; same && slot < old->ghost_slots; slot++)
@@ -106,8 +110,8 @@ static void install(struct cache *cache, struct rebuild *rebuild)
 	     mover++) {
 		mover->note.memo = same ? mover->note.memo : 0;
 		frame_attach(cache, mover->frame, mover->state.file, mover->state.block);
-		cache->frames.at[mover->frame].written = mover->state.written;
-		cache->frames.at[mover->frame].owner = mover->state.owner;
+		cache->frames->at[mover->frame].written = mover->state.written;
+		cache->frames->at[mover->frame].owner = mover->state.owner;
 		policy_restore(cache->policy, mover->frame, &mover->note);
 		if (mover->state.flags & FRAME_DIRTY)
 			frame_set_dirty(cache, mover->frame, mover->address);
@@ -125,29 +129,43 @@ static bool remap(struct cache *cache, size_t bytes)
 	return true;
 }
 
+/* A request may be stuck in the backing, so the others get their turns while this waits for it. */
 static void pause_everyone(struct cache *cache)
 {
-	cache->paused = true;
-	while (cache->users || cache->runs)
-		cache_wait(cache);
+	for (int64_t patience_ns = PATIENCE_NS;; patience_ns += PATIENCE_NS) {
+		int64_t deadline_ns = now_ns() + patience_ns;
+
+		cache->paused = true;
+		while ((cache->users || cache->runs) && now_ns() < deadline_ns)
+			cache_wait_until(cache, deadline_ns);
+		if (!cache->users && !cache->runs)
+			return;
+		cache->paused = false;
+		cache_wake(cache);
+		while ((cache->users || cache->runs) && now_ns() < deadline_ns + patience_ns)
+			cache_wait_until(cache, deadline_ns + patience_ns);
+	}
 }
 
 static int rebuild_paused(struct cache *cache, struct rebuild *rebuild, bool has_model)
 {
-	uint32_t room = rebuild->frames.count - rebuild->frames.count / 20;
+	uint32_t room = rebuild->frames->count - rebuild->frames->count / 20;
 	size_t bytes = rebuild->config.size_bytes;
 
-	if (cache->frames.dirty_count > room) {
+	if (cache->frames->dirty_count > room) {
 		cache->users++;
 
 		int result = flush_frames(cache, NULL, FLUSH_DIRECT);
 
 		cache->users--;
 		pause_everyone(cache);
-		if (cache->frames.dirty_count > room)
+		if (cache->frames->dirty_count > room)
 			return result ? result : -EBUSY;
 	}
-	rebuild->movers = calloc(pool_used(&cache->frames.pool) + 1, sizeof(struct mover));
+	cache->halted = true;
+	while (cache->passers)
+		cache_wait(cache);
+	rebuild->movers = calloc(pool_used(&cache->frames->pool) + 1, sizeof(struct mover));
 	if (!rebuild->movers || (bytes > cache->mapped_bytes && !remap(cache, bytes)))
 		return -ENOMEM;
 	if (!has_model && cache->policy->type == rebuild->policy->type)
@@ -171,7 +189,7 @@ static void take_config(struct cache *cache, const struct cache_config *config)
 	cache->config.dirty_expire_s = config->dirty_expire_s;
 	cache->config.learning_rate = config->learning_rate;
 	cache->config.ghost_ratio = config->ghost_ratio;
-	cache->config.writeback = config->writeback;
+	cache->writeback = cache->config.writeback = config->writeback;
 }
 
 static bool needs_rebuild(const struct cache_config *old, const struct cache_config *new)
@@ -191,8 +209,9 @@ int cache_reconfigure(struct cache *cache, const struct cache_config *config, co
 
 	bool rebuilds = model || needs_rebuild(&cache->config, &rebuild.config);
 
-	if (rebuilds && (!frames_init(&rebuild.frames, config->size_bytes >> cache->block_shift) ||
-			 !(rebuild.policy = cache_new_policy(config, &rebuild.frames))))
+	if (rebuilds &&
+	    (!(rebuild.frames = frames_create(config->size_bytes >> cache->block_shift)) ||
+	     !(rebuild.policy = frames_create_policy(rebuild.frames, config))))
 		result = -ENOMEM;
 	else if (model && !policy_load_model(rebuild.policy, model, model_size))
 		result = -EINVAL;
@@ -204,16 +223,16 @@ int cache_reconfigure(struct cache *cache, const struct cache_config *config, co
 	if (!result && rebuilds) {
 		pause_everyone(cache);
 		result = rebuild_paused(cache, &rebuild, model);
-		cache->paused = false;
+		cache->paused = cache->halted = false;
 	}
 	if (!result)
 		take_config(cache, &rebuild.config);
-	pthread_cond_signal(&cache->flusher.wake);
+	cache_wake_flusher(cache);
 	pthread_cond_signal(&cache->tutor_wake);
 	cache_wake(cache);
 	cache_unlock(cache);
 	policy_destroy(rebuild.policy);
-	arena_free(&rebuild.frames.arena);
+	frames_destroy(rebuild.frames);
 	free(rebuild.movers);
 	return result;
 }

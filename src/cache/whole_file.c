@@ -2,12 +2,16 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
-#include <unistd.h>
 
-#include "cache/internal.h"
+#include "backing/data.h"
+#include "cache/frames.h"
+#include "cache/writeback.h"
 
 /* A closed file keeps its descriptors while it is dirty, so lazy writeback allows only so many. */
 enum { LAZY_FILES = 128 };
+
+/* Other holds are brief, unless their holder is retiring the file too. */
+#define RETIRE_NS (5 * NS_PER_S)
 
 int cache_flush(struct cache *cache, struct cache_file *file)
 {
@@ -21,16 +25,24 @@ int cache_flush(struct cache *cache, struct cache_file *file)
 	return result;
 }
 
-static bool may_linger(const struct cache *cache)
+int cache_retire(struct cache *cache, struct cache_file *file)
 {
-	return cache->config.writeback == WRITEBACK_LAZY && cache->dirty_file_count <= LAZY_FILES;
+	int result = cache_flush(cache, file);
+	int64_t deadline_ns = now_ns() + RETIRE_NS;
+
+	cache_lock(cache);
+	while (!result && !file->opens && file->holds > 1 && now_ns() < deadline_ns)
+		cache_wait_until(cache, deadline_ns);
+	file_release(cache, file);
+	cache_unlock(cache);
+	return result;
 }
 
-void cache_flush_unheard(struct cache *cache, struct cache_file *file)
+void cache_flush_unheard(struct cache *cache, struct cache_file *file, bool may_linger)
 {
 	cache_lock(cache);
 	file_enter(cache, file);
-	if (!may_linger(cache) && !file->unlinked && !file->failing)
+	if ((!may_linger || cache->dirty_file_count > LAZY_FILES) && !file->failing)
 		flush_frames(cache, file, FLUSH_BRIEF);
 	if (file->heard)
 		file->unreported = 0;
@@ -38,24 +50,30 @@ void cache_flush_unheard(struct cache *cache, struct cache_file *file)
 	cache_unlock(cache);
 }
 
-int cache_flush_for_close(struct cache *cache, struct cache_file *file)
+/* Writeback confirms its own writes. These are the ones that went straight through. */
+static int confirm(struct cache *cache, struct cache_file *file, struct backing_file *io)
+{
+	if (!io->unconfirmed)
+		return 0;
+	file_begin_change(cache, file, io);
+
+	int result = backing_file_confirm(io, io->failures);
+
+	file_end_change(cache, file, io);
+	return result;
+}
+
+int cache_flush_for_close(struct cache *cache, struct cache_file *file, struct backing_file *io,
+			  bool may_linger)
 {
 	cache_lock(cache);
 	file_enter(cache, file);
 
 	int result = file->failing;
-	bool lazy = may_linger(cache);
 
-	if (!lazy && !file->unlinked)
+	if (!may_linger || cache->dirty_file_count > LAZY_FILES)
 		result = flush_frames(cache, file, FLUSH_BRIEF);
-	cache_unlock(cache);
-	/* A network filesystem sends its own cached writes, and reports their errors, on close. */
-	if (!lazy && !result && file->io.fds[1] >= 0) {
-		int copy = fcntl(file->io.fds[1], F_DUPFD_CLOEXEC, 0);
-
-		result = copy >= 0 && close(copy) ? -errno : 0;
-	}
-	cache_lock(cache);
+	result = result ? result : confirm(cache, file, io);
 	result = result ? result : file->unreported;
 	file->heard = true;
 	file_leave(cache, file);
@@ -67,18 +85,17 @@ int cache_flush_for_close(struct cache *cache, struct cache_file *file)
 static void redirty_unsynced(struct cache *cache, struct cache_file *file)
 {
 	for (uint32_t frame = list_first(&file->clean), next; frame != NONE; frame = next) {
-		const struct frame *state = &cache->frames.at[frame];
+		const struct frame *state = &cache->frames->at[frame];
 
-		next = cache->frames.file_links[frame].next;
+		next = cache->frames->file_links[frame].next;
 		if (state->written > file->synced && file->io.fds[1] >= 0)
 			frame_set_dirty(cache, frame, file_address(cache, file, state->block));
 	}
 }
 
-int cache_fsync(struct cache *cache, struct cache_file *file, bool data_only)
+int cache_fsync(struct cache *cache, struct cache_file *file, struct backing_file *io,
+		bool data_only)
 {
-	int fd = file->io.fds[1] >= 0 ? file->io.fds[1] : file->io.fds[0];
-
 	cache_lock(cache);
 	file_enter(cache, file);
 
@@ -87,17 +104,13 @@ int cache_fsync(struct cache *cache, struct cache_file *file, bool data_only)
 
 	/* Even after a failure, so that one fsync hears of all that has gone wrong. */
 	cache_unlock(cache);
-	thread_will_block();
 
-	int synced = (data_only ? fdatasync(fd) : fsync(fd)) ? -errno : 0;
+	int synced = backing_file_sync(io, data_only);
 
-	/* On ext4, a page whose write failed can stay a hole if rewritten. A new page cannot. */
-	if (synced)
-		posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
 	cache_lock(cache);
 	if (synced) {
 		redirty_unsynced(cache, file);
-		file_note_failure(cache, file, synced);
+		writeback_note_failure(cache, file, synced);
 	} else if (!file->runs) {
 		file->synced = MAX(file->synced, serial);
 	}
@@ -108,88 +121,149 @@ int cache_fsync(struct cache *cache, struct cache_file *file, bool data_only)
 	return result;
 }
 
+/* Hits pass a freeze, so this keeps new ones off the frame and waits for the others. */
+static void zero_tail(struct cache *cache, uint32_t frame, uint64_t kept)
+{
+	struct frames *frames = cache->frames;
+
+	frames->pins[frame]++;
+	frames->at[frame].flags |= FRAME_MODIFYING;
+	while (frames->pins[frame] > 1)
+		cache_wait(cache);
+	memset(frame_data(cache, frame) + kept, 0, cache->config.block_bytes - kept);
+	frames->at[frame].flags &= ~FRAME_MODIFYING;
+	frame_unpin(cache, frame);
+}
+
 static void cut_off(struct cache *cache, struct cache_file *file, uint64_t size)
 {
 	uint64_t block_bytes = cache->config.block_bytes, kept = size % block_bytes;
-	uint32_t frame;
+	uint32_t frame =
+		kept && size < file->size ? frame_find(cache, file, size / block_bytes) : NONE;
 
 	frames_drop_range(cache, file, divide_up(size, block_bytes), UINT64_MAX, true);
-	if (kept && size < file->size &&
-	    (frame = frame_find(cache, file, size / block_bytes)) != NONE)
-		memset(frame_data(cache, frame) + kept, 0, block_bytes - kept);
 	file->size = file->backing_size = size;
 	file->extents_due_ns = 0;
-	clock_gettime(CLOCK_REALTIME, &file->mtime);
-	file->owes_mtime = true;
-	file->mtime_was_set = false;
+	if (frame != NONE)
+		zero_tail(cache, frame, kept);
 }
 
-int cache_truncate(struct cache *cache, struct cache_file *file, uint64_t size)
+int cache_truncate(struct cache *cache, struct cache_file *file, struct backing_file *io,
+		   uint64_t size)
 {
-	int fd = file->io.fds[1];
-
-	if (fd < 0)
-		return -EPERM;
 	cache_lock(cache);
 	file_freeze(cache, file);
 	file_quiet(cache, file);
-	cache_unlock(cache);
-	stamp_begin(file, fd);
+	file_begin_change(cache, file, io);
 
-	int result = ftruncate(fd, (off_t)size) ? -errno : 0;
+	int result = backing_truncate(io, size);
 
 	cache_lock(cache);
 	if (!result)
 		cut_off(cache, file, size);
 	cache_unlock(cache);
-	stamp_end(cache, file, fd);
-	cache_lock(cache);
+	file_end_change(cache, file, io);
 	file_thaw(cache, file);
 	cache_unlock(cache);
 	return result;
 }
 
-int64_t cache_bypass(struct cache *cache, struct cache_file *file, uint64_t offset, uint64_t bytes,
-		     int64_t (*operate)(int fd, void *context), void *context)
+/* If this succeeds, the file is frozen and clean, and bypass_end() follows. */
+static int bypass_begin(struct cache *cache, const struct cache_request *request)
 {
-	int fd = file->io.fds[1] >= 0 ? file->io.fds[1] : file->io.fds[0];
-	uint64_t end = offset + MIN(bytes, UINT64_MAX - offset);
-	struct io_stat stat;
+	struct cache_file *file = request->file;
 
 	cache_lock(cache);
 	file_freeze(cache, file);
 
-	int64_t result = flush_frames(cache, file, FLUSH_BRIEF);
+	int result = flush_frames(cache, file, FLUSH_BRIEF);
 
-	if (!result) {
-		file_quiet(cache, file);
-		if (bytes)
-			frames_drop_range(cache, file, offset >> cache->block_shift,
-					  divide_up(end, cache->config.block_bytes), false);
+	if (result) {
+		file_thaw(cache, file);
 		cache_unlock(cache);
-		thread_will_block();
-		stamp_begin(file, fd);
+		return result;
+	}
+	file_quiet(cache, file);
+	file_begin_change(cache, file, request->io);
+	return 0;
+}
 
-		bool acting = io_act_as_writer(&file->io);
+static void bypass_end(struct cache *cache, const struct cache_request *request, bool changed_data,
+		       uint64_t least_size)
+{
+	struct cache_file *file = request->file;
 
-		result = operate(fd, context);
-		io_act_as_self(acting);
+	cache_lock(cache);
+	frames_drop_bytes(cache, file, request->offset, changed_data ? request->bytes : 0);
+	file->size = file->backing_size = MAX(file->size, least_size);
+	file->extents_due_ns = 0;
+	cache_unlock(cache);
+	file_end_change(cache, file, request->io);
+	file_thaw(cache, file);
+	cache_unlock(cache);
+}
 
-		int stated = io_stat(fd, "", &stat);
+int cache_allocate(struct cache *cache, const struct cache_request *request, int mode)
+{
+	/* The other modes move data, and FUSE sends none of them. */
+	bool known = !(mode & ~(FALLOC_FL_KEEP_SIZE | FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE));
+	int result = known ? bypass_begin(cache, request) : -EOPNOTSUPP;
 
-		stamp_end(cache, file, fd);
-		cache_lock(cache);
-		if (!stated && (uint64_t)stat.st.st_size < file->size)
-			frames_drop_range(cache, file, stat.st.st_size >> cache->block_shift,
-					  UINT64_MAX, false);
-		if (!stated)
-			file->size = file->backing_size = stat.st.st_size;
+	if (result)
+		return result;
+	result = backing_allocate(request->io, mode, request->offset, request->bytes);
+	bypass_end(cache, request, mode & ~FALLOC_FL_KEEP_SIZE,
+		   result || mode & FALLOC_FL_KEEP_SIZE ? 0 : request->offset + request->bytes);
+	return result;
+}
+
+ssize_t cache_copy(struct cache *cache, const struct cache_request *request,
+		   const struct backing_file *source, uint64_t source_offset)
+{
+	ssize_t done = bypass_begin(cache, request);
+
+	if (done)
+		return done;
+	done = backing_copy(request->io, request->offset, source, source_offset, request->bytes);
+	bypass_end(cache, request, done, done > 0 ? request->offset + done : 0);
+	return done;
+}
+
+uint64_t cache_discard(struct cache *cache, struct cache_file *file)
+{
+	cache_lock(cache);
+	file_freeze(cache, file);
+	file_quiet(cache, file);
+
+	uint64_t unwritten = MIN((uint64_t)file->dirty.count << cache->block_shift, file->size);
+
+	frames_drop_range(cache, file, 0, UINT64_MAX, true);
+	file_thaw(cache, file);
+	cache_unlock(cache);
+	return unwritten;
+}
+
+void cache_freeze(struct cache *cache, struct cache_file *file)
+{
+	cache_lock(cache);
+	file_freeze(cache, file);
+	flush_frames(cache, file, FLUSH_BRIEF);
+	file_quiet(cache, file);
+	cache_unlock(cache);
+}
+
+/* What could not be written stays, and so does the size that it needs. */
+void cache_thaw(struct cache *cache, struct cache_file *file, const uint64_t *backing_size)
+{
+	cache_lock(cache);
+	if (backing_size) {
+		frames_drop_range(cache, file, 0, UINT64_MAX, false);
+		file->backing_size = *backing_size;
+		file->size = MAX(*backing_size, file->dirty.count ? file->size : 0);
 		file->extents_due_ns = 0;
-		result = result < 0 || !stated ? result : stated;
 	}
 	file_thaw(cache, file);
 	cache_unlock(cache);
-	return result;
 }
 
 int cache_sync(struct cache *cache)

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
-#include "cache/internal.h"
+#include "cache/worker.h"
 
 void worker_free(void *pointer)
 {

@@ -1,12 +1,18 @@
 /* The write path. */
 #include <errno.h>
 #include <string.h>
-#include <unistd.h>
 
-#include "cache/internal.h"
+#include "backing/data.h"
+#include "cache/access.h"
+#include "cache/frames.h"
+#include "cache/load.h"
+#include "cache/writeback.h"
 
 /* Not errors: why a block could not be claimed just now. */
 enum { MUST_WAIT = 1, MUST_BYPASS };
+
+/* A file is mapped a few extents at a time, until it has been written in this many places. */
+enum { FEW_EXTENTS = 16, PLACES = 16, MOST_EXTENTS = 16384 };
 
 struct writing {
 	struct cache *cache;
@@ -14,21 +20,28 @@ struct writing {
 	struct cache_file *file;
 	struct access access;
 	const char *data;
+	bool clean;	      /* the backing has it already */
 	uint64_t offset, end; /* what is left */
 	uint32_t count;	      /* slots claimed; `load` marks those whose frame holds nothing yet */
 };
 
-/* Maps the file when it is first written, and again now and then if writeback allocated. */
-static void refresh_extents(struct cache *cache, struct cache_file *file)
+/* Maps the part of the file that is written, and again now and then if writeback allocated. */
+static void refresh_extents(struct cache *cache, struct cache_file *file, uint64_t offset)
 {
 	struct extents extents = { 0 };
+	bool covered = file->extent_loads > PLACES ||
+		       (offset >= file->extents.start && offset < file->extents.end);
 
-	if (file->extents_due_ns == NEVER || file->backing_size <= SMALL_FILE_BYTES ||
-	    file->extents_due_ns > now_ns())
+	if (file->backing_size <= SMALL_FILE_BYTES ||
+	    (covered && (file->extents_due_ns == NEVER || file->extents_due_ns > now_ns())))
 		return;
+
+	bool whole = ++file->extent_loads > PLACES;
+
 	file->extents_due_ns = NEVER;
 	cache_unlock(cache);
-	extents_load(&extents, file->io.fds[1]);
+	extents_load(&extents, file->io.fds[1], whole ? 0 : offset,
+		     whole ? MOST_EXTENTS : FEW_EXTENTS);
 	cache_lock(cache);
 	extents_free(&file->extents);
 	file->extents = extents;
@@ -64,28 +77,32 @@ static int claim(struct writing *writing, uint64_t block)
 	struct cache *cache = writing->cache;
 	struct slot *slot = &writing->worker->slots[writing->count];
 	uint32_t frame = frame_find(cache, writing->file, block);
-	uint8_t flags = frame == NONE ? 0 : cache->frames.at[frame].flags;
+	uint8_t flags = frame == NONE ? 0 : cache->frames->at[frame].flags;
 	bool fills = frame == NONE && keeps_old_bytes(writing, block);
 
-	if (!(flags & FRAME_DIRTY) && cache->frames.dirty_count >= dirty_limit(cache))
+	if (writing->clean && frame == NONE && (fills || frames_starved(cache)))
+		return MUST_BYPASS;
+	if (!writing->clean && !(flags & FRAME_DIRTY) &&
+	    cache->frames->dirty_count >= dirty_limit(cache))
 		return at_dirty_limit(cache, writing->file);
-	if (flags & FRAME_BUSY || (frame != NONE && cache->frames.pins[frame]) ||
+	if (flags & FRAME_BUSY || (frame != NONE && cache->frames->pins[frame]) ||
 	    (fills && writing->count) || (frame == NONE && frames_starved(cache)))
 		return MUST_WAIT;
 	if (fills && writing->file->io.fds[0] < 0)
 		return MUST_BYPASS;
 	if (frame != NONE) {
 		access_found(cache, &writing->access, frame);
-		cache->frames.pins[frame]++;
+		cache->frames->pins[frame]++;
 		*slot = (struct slot){ block, frame_data(cache, frame), frame, false };
 	} else if ((frame = access_missing(cache, &writing->access, block)) != NONE) {
 		*slot = slot_for_filling(cache, frame);
 	} else {
-		return MUST_WAIT;
+		return writing->clean ? MUST_BYPASS : MUST_WAIT;
 	}
-	cache->frames.at[frame].flags |= FRAME_MODIFYING;
+	cache->frames->at[frame].flags |= FRAME_MODIFYING;
 	if (fills) {
-		int result = load_slots(cache, writing->worker, writing->file, slot, 1, 0);
+		int result = load_slots(cache, writing->worker, writing->file, &writing->file->io,
+					slot, 1, 0);
 
 		if (result) {
 			frame_unpin(cache, frame);
@@ -93,7 +110,8 @@ static int claim(struct writing *writing, uint64_t block)
 		}
 		slot->load = false;
 	}
-	frame_set_dirty(cache, frame, writing->access.facts.address);
+	if (!writing->clean)
+		frame_set_dirty(cache, frame, writing->access.facts.address);
 	writing->count++;
 	return 0;
 }
@@ -118,20 +136,17 @@ static void copy_in(struct writing *writing)
 	}
 	cache_lock(cache);
 	for (uint32_t i = 0; i < writing->count; i++)
-		cache->frames.at[slots[i].frame].flags &= ~(FRAME_FILLING | FRAME_MODIFYING);
+		cache->frames->at[slots[i].frame].flags &= ~(FRAME_FILLING | FRAME_MODIFYING);
 	slots_unpin(cache, slots, writing->count);
 	writing->count = 0;
 	file->size = MAX(file->size, writing->offset);
-	clock_gettime(CLOCK_REALTIME, &file->mtime);
-	file->owes_mtime = true;
-	file->mtime_was_set = false;
 	cache_wake(cache);
 }
 
 static int write_blocks(struct writing *writing)
 {
 	struct cache *cache = writing->cache;
-	uint32_t most = CLAMP(cache->frames.count / 8, 1, IO_MAX_VECTORS);
+	uint32_t most = CLAMP(cache->frames->count / 8, 1, IO_MAX_VECTORS);
 
 	while (writing->offset < writing->end) {
 		uint64_t block = writing->offset >> cache->block_shift;
@@ -149,49 +164,85 @@ static int write_blocks(struct writing *writing)
 	return 0;
 }
 
-static int64_t write_directly(int fd, void *context)
+static struct writing writing_begin(struct cache *cache, const struct cache_request *request,
+				    const void *data)
 {
-	struct writing *writing = context;
-
-	while (writing->offset < writing->end) {
-		ssize_t done = pwrite(fd, writing->data, writing->end - writing->offset,
-				      (off_t)writing->offset);
-
-		if (done <= 0)
-			return done ? -errno : -EIO;
-		writing->data += done;
-		writing->offset += done;
-	}
-	return 0;
+	return (struct writing){ .cache = cache,
+				 .worker = worker_get(cache),
+				 .file = request->file,
+				 .data = data,
+				 .offset = request->offset,
+				 .end = request->offset + request->bytes };
 }
 
-/* A block that the backing could never hold must be refused now. Seeking there tells. */
-static bool is_too_far(int fd, uint64_t end)
+/* Copies into the frames that there are, and into those that are to be had at no cost. */
+static void keep_copy(struct cache *cache, const struct cache_request *request, const void *data)
 {
-	return end > 2 * GIB && lseek(fd, (off_t)end, SEEK_SET) < 0 && errno == EINVAL;
+	struct writing writing = writing_begin(cache, request, data);
+
+	writing.clean = true;
+	writing.access = access_begin(cache, request, true);
+	while (write_blocks(&writing) == MUST_BYPASS) {
+		uint64_t next =
+			MIN(writing.end, (writing.offset | (cache->config.block_bytes - 1)) + 1);
+
+		writing.data += next - writing.offset;
+		writing.offset = next;
+	}
+	access_end(cache, &writing.access);
+}
+
+ssize_t cache_write_through(struct cache *cache, const struct cache_request *request,
+			    const void *data, bool keeps)
+{
+	struct cache_file *file = request->file;
+	struct cache_request done = *request;
+
+	keeps = keeps && worker_get(cache);
+	cache_lock(cache);
+	file_freeze(cache, file);
+
+	ssize_t result = flush_frames(cache, file, FLUSH_BRIEF);
+
+	if (!result && request->bytes) {
+		file_quiet(cache, file);
+		file_begin_change(cache, file, request->io);
+		result = backing_write(request->io, data, request->bytes, request->offset);
+		cache_lock(cache);
+		COUNT(cache, backing_writes, 1);
+		COUNT(cache, write_errors, result < 0);
+		COUNT(cache, backing_write_bytes, done.bytes = MAX(result, 0));
+		if (done.bytes && keeps)
+			keep_copy(cache, &done, data);
+		else
+			frames_drop_bytes(cache, file, request->offset, request->bytes);
+		if (done.bytes)
+			file->size = file->backing_size =
+				MAX(file->size, request->offset + done.bytes);
+		cache_unlock(cache);
+		file_end_change(cache, file, request->io);
+	}
+	file_thaw(cache, file);
+	cache_unlock(cache);
+	return result;
 }
 
 ssize_t cache_write(struct cache *cache, const struct cache_request *request, const void *data)
 {
 	struct cache_file *file = request->file;
-	struct writing writing = { .cache = cache,
-				   .worker = worker_get(cache),
-				   .file = file,
-				   .data = data,
-				   .offset = request->offset,
-				   .end = request->offset + request->bytes };
+	struct writing writing = writing_begin(cache, request, data);
 
 	if (!request->bytes || !writing.worker)
 		return request->bytes ? -ENOMEM : 0;
-	if (is_too_far(file->io.fds[1], writing.end))
+	if (backing_is_too_large(&file->io, writing.end))
 		return -EFBIG;
 
 	cache_lock(cache);
 	file_enter(cache, file);
-	refresh_extents(cache, file);
+	refresh_extents(cache, file, request->offset);
 	writing.access = access_begin(cache, request, true);
 
-	int result = write_blocks(&writing), flushed = 0;
+	ssize_t result = write_blocks(&writing), flushed = 0;
 
 	access_end(cache, &writing.access);
 	if (cache->config.writeback == WRITEBACK_THROUGH &&
@@ -199,13 +250,19 @@ ssize_t cache_write(struct cache *cache, const struct cache_request *request, co
 		file->unreported = 0;
 	file_leave(cache, file);
 	cache_unlock(cache);
-
-	/* Part of a block that cannot be read, or more than the cache can take. */
-	if (result == MUST_BYPASS && !flushed)
-		result = (int)cache_bypass(cache, file, writing.offset,
-					   writing.end - writing.offset, write_directly, &writing);
 	if (flushed)
 		return flushed;
+
+	/* Part of a block that cannot be read, or more than the cache can take. */
+	if (result == MUST_BYPASS) {
+		struct cache_request rest = { .file = file,
+					      .io = &file->io,
+					      .offset = writing.offset,
+					      .bytes = writing.end - writing.offset };
+
+		result = cache_write_through(cache, &rest, writing.data, false);
+		writing.offset += MAX(result, 0);
+	}
 	return writing.offset > request->offset ? (ssize_t)(writing.offset - request->offset)
 						: result;
 }

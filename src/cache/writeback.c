@@ -3,9 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cache/internal.h"
-
-#define RETRY_NS NS_PER_S
+#include "cache/frames.h"
+#include "cache/writeback.h"
 
 static uint32_t writable_frame(const struct cache *cache, const struct cache_file *file,
 			       uint64_t block)
@@ -13,7 +12,7 @@ static uint32_t writable_frame(const struct cache *cache, const struct cache_fil
 	uint32_t frame = frame_find(cache, file, block);
 
 	if (frame == NONE ||
-	    (cache->frames.at[frame].flags & (FRAME_DIRTY | FRAME_BUSY)) != FRAME_DIRTY)
+	    (cache->frames->at[frame].flags & (FRAME_DIRTY | FRAME_BUSY)) != FRAME_DIRTY)
 		return NONE;
 	return frame;
 }
@@ -55,26 +54,28 @@ static void plan(struct cache *cache, struct run *run, uint64_t block, bool smal
 void run_start(struct cache *cache, struct worker *worker, uint32_t frame, enum flush_style style)
 {
 	struct run *run = worker_take_run(worker);
-	struct cache_file *file = cache->frames.at[frame].file;
+	struct cache_file *file = cache->frames->at[frame].file;
 
 	run->file = file;
 	run->serial = ++cache->serial;
-	plan(cache, run, cache->frames.at[frame].block,
+	plan(cache, run, cache->frames->at[frame].block,
 	     style == FLUSH_BRIEF || file->size <= SMALL_FILE_BYTES);
 	file->holds++;
 	file->runs++;
 	cache->runs++;
-	cache_unlock(cache);
-	stamp_begin(file, file->io.fds[1]);
+	file_begin_change(cache, file, &file->io);
 	io_submit(worker->queue, &run->request);
 	cache_lock(cache);
 }
 
-void file_note_failure(struct cache *cache, struct cache_file *file, int error)
+void writeback_note_failure(struct cache *cache, struct cache_file *file, int error)
 {
 	COUNT(cache, write_errors, 1);
 	if (!file->failing) {
-		log_error("cannot write '%s': %s%s", file->path, strerror(-error),
+		struct cache_file_name name;
+
+		file_describe(file, &name);
+		log_error("cannot write '%s': %s%s", name.path, strerror(-error),
 			  file->dirty.count ? "; its data stays in the cache and will be retried"
 					    : "");
 		file->unreported = error;
@@ -86,7 +87,7 @@ void file_note_failure(struct cache *cache, struct cache_file *file, int error)
 	}
 	file->failed = ++cache->serial;
 	file->retry_ns = now_ns() + RETRY_NS;
-	flusher_notice(cache);
+	frames_park(cache, file, true);
 }
 
 static void record_success(struct cache *cache, const struct run *run)
@@ -99,9 +100,22 @@ static void record_success(struct cache *cache, const struct run *run)
 	    !extents_find(&file->extents, run->request.offset, &address))
 		file->extents_due_ns = now_ns() + 2 * NS_PER_S;
 	for (uint32_t i = 0; i < run->count; i++) {
-		cache->frames.at[run->frames[i]].written = run->serial;
+		cache->frames->at[run->frames[i]].written = run->serial;
 		frame_set_clean(cache, run->frames[i]);
 	}
+	if (run->serial > file->failed)
+		frames_park(cache, file, false);
+}
+
+/* Its frames go last, so that the next retry is of others. */
+static void record_failure(struct cache *cache, const struct run *run)
+{
+	for (uint32_t i = 0; i < run->count; i++) {
+		frame_set_writing(cache, run->frames[i], false);
+		list_move(&run->file->dirty, &run->file->dirty, cache->frames->file_links,
+			  run->frames[i]);
+	}
+	writeback_note_failure(cache, run->file, run->request.result);
 }
 
 void run_finish_one(struct cache *cache, struct worker *worker)
@@ -114,17 +128,13 @@ void run_finish_one(struct cache *cache, struct worker *worker)
 	cache_lock(cache);
 	COUNT(cache, backing_writes, 1);
 	COUNT(cache, backing_write_bytes, run->request.done);
-	if (run->request.result) {
-		for (uint32_t i = 0; i < run->count; i++)
-			frame_set_writing(cache, run->frames[i], false);
-		file_note_failure(cache, file, run->request.result);
-	} else {
+	if (run->request.result)
+		record_failure(cache, run);
+	else
 		record_success(cache, run);
-	}
 	cache_wake(cache);
 	cache_unlock(cache);
-	stamp_end(cache, file, file->io.fds[1]);
-	cache_lock(cache);
+	file_end_change(cache, file, &file->io);
 	file->runs--;
 	cache->runs--;
 	cache_wake(cache);
@@ -153,14 +163,14 @@ static void list_owed(const struct cache *cache, struct flush *flush)
 {
 	for (struct cache_file *file = flush->file ? flush->file : LIST_FIRST(&cache->dirty_files);
 	     file; file = flush->file ? NULL : LIST_NEXT(file, dirty_entry))
-		list_for_each(frame, &file->dirty, cache->frames.file_links)
+		list_for_each(frame, &file->dirty, cache->frames->file_links)
 			flush->owed[flush->count++] =
-				(struct owed){ cache->frames.nodes[frame].key, frame };
+				(struct owed){ cache->frames->nodes[frame].key, frame };
 }
 
 static bool is_settled(const struct cache *cache, struct flush *flush, uint32_t frame)
 {
-	const struct frame *state = &cache->frames.at[frame];
+	const struct frame *state = &cache->frames->at[frame];
 
 	if (!(state->flags & FRAME_DIRTY) || state->written > flush->serial ||
 	    (flush->file && state->file != flush->file))
@@ -181,7 +191,7 @@ static bool flush_pass(struct cache *cache, struct worker *worker, struct flush 
 
 	for (uint32_t i = 0; i < flush->count; i++) {
 		uint32_t frame = flush->owed[i].frame;
-		const struct frame *state = &cache->frames.at[frame];
+		const struct frame *state = &cache->frames->at[frame];
 
 		if (worker->busy_runs == UINT32_MAX)
 			run_finish_one(cache, worker);
@@ -202,7 +212,7 @@ static bool flush_pass(struct cache *cache, struct worker *worker, struct flush 
 /* The caller has entered or frozen the file, or is one of the cache's users if that is NULL. */
 int flush_frames(struct cache *cache, struct cache_file *file, enum flush_style style)
 {
-	uint32_t count = file ? file->dirty.count : cache->frames.dirty_count;
+	uint32_t count = file ? file->dirty.count : cache->frames->dirty_count;
 	struct flush flush = { .file = file, .serial = cache->serial };
 
 	if (count) {
@@ -223,7 +233,7 @@ int flush_frames(struct cache *cache, struct cache_file *file, enum flush_style 
 		free(flush.owed);
 	}
 	/* The last run to end puts the modification time right. */
-	while (file ? file->runs && !file->dirty.count : cache->runs && !cache->frames.dirty_count)
+	while (file ? file->runs && !file->dirty.count : cache->runs && !cache->frames->dirty_count)
 		cache_wait(cache);
 	return flush.result;
 }

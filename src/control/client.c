@@ -114,12 +114,12 @@ int client_call(const struct mount_entry *mount, const struct call *call, struct
 	return result < 0 ? FAIL(error, "%s: %s", mount->mountpoint, why.text) : result;
 }
 
-void client_await_predecessors(int backing_fd)
+void client_await_predecessors(const struct stat *backing)
 {
 	struct socket_names sockets;
 	char pattern[64];
 
-	socket_prefix(pattern, sizeof(pattern) - 1, backing_fd);
+	socket_prefix(pattern, sizeof(pattern) - 1, backing);
 	memcpy(pattern + strlen(pattern), "*", 2);
 	list_sockets(pattern, &sockets);
 	for (size_t i = 0; i < sockets.count; i++) {

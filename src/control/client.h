@@ -17,4 +17,4 @@ struct call {
 int client_call(const struct mount_entry *mount, const struct call *call, struct error *error);
 
 /* Waits for any daemon of this directory that has been unmounted and is still writing back. */
-void client_await_predecessors(int backing_fd);
+void client_await_predecessors(const struct stat *backing);

@@ -76,13 +76,10 @@ socklen_t socket_address(struct sockaddr_un *address, const char *name)
 	return offsetof(struct sockaddr_un, sun_path) + 1 + length;
 }
 
-void socket_prefix(char *prefix, size_t size, int backing_fd)
+void socket_prefix(char *prefix, size_t size, const struct stat *backing)
 {
-	struct stat st = { 0 };
-
-	fstat(backing_fd, &st);
-	snprintf(prefix, size, "mlcachefs/%llx-%llx/", (unsigned long long)st.st_dev,
-		 (unsigned long long)st.st_ino);
+	snprintf(prefix, size, "mlcachefs/%llx-%llx/", (unsigned long long)backing->st_dev,
+		 (unsigned long long)backing->st_ino);
 }
 
 uid_t socket_peer(int fd)

@@ -11,6 +11,7 @@
 
 #include <stdio.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/un.h>
 
 #include "util/base.h"
@@ -39,7 +40,7 @@ uint64_t message_number(const struct message *message, size_t field);
 socklen_t socket_address(struct sockaddr_un *address, const char *name);
 
 /* The start of the names of the sockets of all daemons in front of this directory. */
-void socket_prefix(char *prefix, size_t size, int backing_fd);
+void socket_prefix(char *prefix, size_t size, const struct stat *backing);
 
 /* Who is at the other end; (uid_t)-1 if that cannot be told. */
 uid_t socket_peer(int fd);

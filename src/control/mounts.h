@@ -16,4 +16,6 @@ struct mount_entry {
 
 /* The mlcachefs mount that a path is, or lies in. */
 int mounts_find(const char *path, struct mount_entry *mount, struct error *error);
+
+/* Each daemon once, however often its mount is bound. */
 void mounts_each(void (*visit)(void *context, const struct mount_entry *mount), void *context);

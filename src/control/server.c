@@ -145,7 +145,7 @@ static void *accept_clients(void *argument)
 	return NULL;
 }
 
-struct control *control_listen(int backing_fd, dev_t mount_device,
+struct control *control_listen(const struct stat *backing, dev_t mount_device,
 			       const struct control_handler *handler, struct error *error)
 {
 	struct control *control = calloc(1, sizeof(*control));
@@ -161,7 +161,7 @@ struct control *control_listen(int backing_fd, dev_t mount_device,
 		control->clients[i].fd = -1;
 	if (getrandom(&unique, sizeof(unique), GRND_NONBLOCK) != sizeof(unique))
 		unique = hash_u64(now_ns());
-	socket_prefix(name, sizeof(name), backing_fd);
+	socket_prefix(name, sizeof(name), backing);
 	snprintf(name + strlen(name), sizeof(name) - strlen(name), "%llx/%016llx",
 		 (unsigned long long)mount_device, (unsigned long long)unique);
 	control->handler = *handler;

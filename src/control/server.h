@@ -13,7 +13,7 @@ struct control_handler {
 
 struct control;
 
-struct control *control_listen(int backing_fd, dev_t mount_device,
+struct control *control_listen(const struct stat *backing, dev_t mount_device,
 			       const struct control_handler *handler, struct error *error);
 
 /* Ends the commands under way and takes no more. Whoever asks now waits for control_close(). */

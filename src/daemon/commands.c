@@ -5,17 +5,16 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <string.h>
-#include <unistd.h>
 
+#include "backing/listing.h"
 #include "cache/usage.h"
-#include "control/mounts.h"
 #include "daemon/state.h"
 #include "daemon/tuning.h"
 #include "fs/session.h"
 
 #define COUNTER_NAME(name, grows, help) #name,
 
-enum { BUSIEST_FILES = 32, OWNER_SAMPLES = 4096, EVENT_BATCH = 256, RECORD_PAUSE_MS = 10 };
+enum { OWNER_SAMPLES = 4096, EVENT_BATCH = 256, RECORD_PAUSE_MS = 10 };
 
 /* One request, and where its reply goes. */
 struct errand {
@@ -33,12 +32,12 @@ static int do_stats(const struct errand *errand)
 	struct cache_status status;
 	FILE *out = errand->out;
 
-	cache_status(errand->daemon->fs.cache, &status);
+	cache_status(errand->daemon->cache, &status);
 	observer_latencies(errand->daemon->fs.observer, latencies);
 
 	struct policy_name policy = policy_name(&status.config.policy);
 
-	message_put(out, "sss", "text", "backing", errand->daemon->backing);
+	message_put(out, "sss", "text", "backing", errand->daemon->source);
 	message_put(out, "sss", "text", "policy", policy.text);
 	message_put(out, "sss", "text", "engine",
 		    status.config.engine == IO_URING ? "uring" : "sync");
@@ -61,7 +60,7 @@ static int do_processes(const struct errand *errand)
 	double bytes_each;
 	size_t count = processes_list(&errand->daemon->fs.processes, list);
 	size_t samples =
-		cache_sample_owners(errand->daemon->fs.cache, owners, OWNER_SAMPLES, &bytes_each);
+		cache_sample_owners(errand->daemon->cache, owners, OWNER_SAMPLES, &bytes_each);
 
 	for (const struct process *process = list; process < list + count; process++) {
 		double owned = 0;
@@ -76,11 +75,8 @@ static int do_processes(const struct errand *errand)
 
 static int do_files(const struct errand *errand)
 {
-	struct cache_file_use uses[BUSIEST_FILES];
-
-	nodes_refresh_paths(&errand->daemon->fs.nodes);
-
-	size_t count = cache_busiest_files(errand->daemon->fs.cache, uses, BUSIEST_FILES);
+	struct cache_file_use uses[CACHE_BUSIEST_FILES];
+	size_t count = cache_busiest_files(errand->daemon->cache, uses);
 
 	for (const struct cache_file_use *use = uses; use < uses + count; use++)
 		message_put(errand->out, "ssuuuu", "user", use->path, (uint64_t)0, use->hits,
@@ -92,17 +88,20 @@ static int do_sync(const struct errand *errand)
 {
 	struct daemon *daemon = errand->daemon;
 
-	session_push_pages(&daemon->fs);
+	int pushed = session_push_pages(&daemon->fs), result = cache_sync(daemon->cache);
 
-	int result = cache_sync(daemon->fs.cache),
-	    fd = openat(daemon->fs.root_fd, ".", O_RDONLY | O_CLOEXEC);
-
-	result = result ? result : fd < 0 ? -errno : CHECKED(syncfs(fd));
-	if (fd >= 0)
-		close(fd);
+	result = result	  ? result
+		 : pushed ? pushed
+			  : backing_sync_filesystem(daemon->backing.root_fd);
 	if (result)
 		return FAIL(errand->error, "cannot write everything back: %s", strerror(-result));
 	state_save(daemon);
+	return 0;
+}
+
+static int do_limits(const struct errand *errand)
+{
+	message_put(errand->out, "su", "limits", (uint64_t)session_limits(&errand->daemon->fs));
 	return 0;
 }
 
@@ -114,17 +113,16 @@ static int do_set(const struct errand *errand)
 /* A path below the backing directory, or "" for everything. */
 static int do_drop(const struct errand *errand)
 {
-	struct cache *cache = errand->daemon->fs.cache;
-	struct cache_file *file = NULL;
-	int result = *errand->argument ? cache_open_path(cache, errand->daemon->fs.root_fd,
-							 errand->argument, &file)
-				       : 0;
+	struct tree *tree = errand->daemon->fs.tree;
+	struct handle handle = { 0 };
+	int result =
+		*errand->argument ? handle_open_path(tree, errand->argument, O_RDONLY, &handle) : 0;
 
 	if (result)
 		return FAIL(errand->error, "%s: %s", errand->argument, strerror(-result));
-	message_put(errand->out, "su", "dropped", cache_drop(cache, file));
-	if (file)
-		cache_close(cache, file);
+	message_put(errand->out, "su", "dropped", cache_drop(errand->daemon->cache, handle.blocks));
+	if (handle.blocks)
+		handle_close(tree, &handle);
 	return 0;
 }
 
@@ -190,7 +188,8 @@ static int dispatch(void *daemon, const struct message *request, FILE *out, stru
 	} commands[] = { { "stats", 0, do_stats },   { "processes", 0, do_processes },
 			 { "files", 0, do_files },   { "sync", 0, do_sync },
 			 { "set", 1, do_set },	     { "drop", 1, do_drop },
-			 { "advise", 0, do_advise }, { "record", 0, do_record } };
+			 { "advise", 0, do_advise }, { "record", 0, do_record },
+			 { "limits", 0, do_limits } };
 
 	for (size_t i = 0; i < COUNT_OF(commands); i++)
 		if (message_is(request, commands[i].name, commands[i].arguments))
@@ -209,9 +208,6 @@ static bool is_mounted(void *context)
 struct control *commands_listen(struct daemon *daemon, struct error *error)
 {
 	struct control_handler handler = { dispatch, is_mounted, daemon };
-	struct mount_entry mount;
 
-	if (mounts_find(daemon->mountpoint, &mount, error))
-		return NULL;
-	return control_listen(daemon->fs.root_fd, mount.device, &handler, error);
+	return control_listen(&daemon->root, daemon->fs.device, &handler, error);
 }

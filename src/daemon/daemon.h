@@ -6,7 +6,10 @@
 
 struct daemon {
 	struct options options; /* as mounted; tuning.c has them as they are now */
-	char backing[PATH_MAX], mountpoint[PATH_MAX]; /* canonical */
+	char source[PATH_MAX], mountpoint[PATH_MAX]; /* canonical */
+	struct backing backing;
+	struct stat root; /* of the backing directory, which names the control socket */
+	struct cache *cache;
 	struct fs fs;
 	struct state *state;
 	struct tuning *tuning;

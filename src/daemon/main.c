@@ -7,48 +7,46 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
-#include <sys/statfs.h>
 #include <unistd.h>
 
+#include "backing/caller.h"
 #include "config.h"
 #include "control/client.h"
 #include "daemon/commands.h"
+#include "daemon/remount.h"
 #include "daemon/state.h"
 #include "daemon/tuning.h"
-#include "fs/credentials.h"
 #include "fs/loop.h"
 #include "fs/session.h"
+#include "tree/tree.h"
 #include "util/size.h"
 #include "util/text.h"
 
 enum { EXIT_USAGE = 2, LAST_ATTEMPTS = 3 };
 
-static int resolve_directory(const char *role, const char *given, char *path, struct error *error)
+static int find_directory(const char *role, const char *given, char *path, struct error *error)
 {
-	struct statfs alive; /* a dead mount's attributes may still be cached */
-	struct stat st;
+	int result = backing_find_directory(given, path);
 
-	if (realpath(given, path) && !stat(path, &st) &&
-	    (!statfs(path, &alive) || errno != ENOTCONN))
-		return S_ISDIR(st.st_mode) ? 0 : FAIL(error, "%s %s: not a directory", role, given);
-	if (errno == ENOTCONN)
+	if (!result || result == -ENOTDIR)
+		return result ? FAIL(error, "%s %s: not a directory", role, given) : 0;
+	if (result == -ENOTCONN)
 		return FAIL(error,
 			    "%s %s is a stale mount whose daemon has died; clear it with: "
 			    "fusermount3 -uz %s",
 			    role, given, given);
-	return FAIL(error, "%s %s: %s; expected a directory", role, given, strerror(errno));
+	return FAIL(error, "%s %s: %s; expected a directory", role, given, strerror(-result));
 }
 
 static int resolve_paths(struct daemon *daemon, struct error *error)
 {
 	struct mount_entry existing;
 
-	if (resolve_directory("backing directory", daemon->options.backing, daemon->backing,
-			      error) ||
-	    resolve_directory("mount point", daemon->options.mountpoint, daemon->mountpoint, error))
+	if (find_directory("backing directory", daemon->options.backing, daemon->source, error) ||
+	    find_directory("mount point", daemon->options.mountpoint, daemon->mountpoint, error))
 		return -1;
-	if (strcmp(daemon->mountpoint, daemon->backing) != 0 &&
-	    path_is_within(daemon->mountpoint, daemon->backing))
+	if (strcmp(daemon->mountpoint, daemon->source) != 0 &&
+	    path_is_within(daemon->mountpoint, daemon->source))
 		return FAIL(error,
 			    "mount point %s lies inside the backing directory; expected one "
 			    "outside it, or the backing directory itself",
@@ -59,10 +57,14 @@ static int resolve_paths(struct daemon *daemon, struct error *error)
 			error,
 			"mlcachefs is already mounted on %s; unmount it with: fusermount3 -u %s",
 			daemon->mountpoint, daemon->mountpoint);
-	daemon->fs.root_fd = open(daemon->backing, O_PATH | O_DIRECTORY | O_CLOEXEC);
-	return daemon->fs.root_fd < 0
-		       ? FAIL(error, "backing directory %s: %s", daemon->backing, strerror(errno))
-		       : 0;
+
+	struct backing_stat root = { 0 };
+	int result = backing_attach(&daemon->backing, daemon->source, daemon->options.any_order);
+
+	result = result ? result : backing_stat(daemon->backing.root_fd, "", &root);
+	daemon->root = root.st;
+	return result ? FAIL(error, "backing directory %s: %s", daemon->source, strerror(-result))
+		      : 0;
 }
 
 /* Returns in a child, with a pipe on which to say that all is well. The parent waits for that. */
@@ -123,7 +125,7 @@ static void prepare_process(void)
 	sigaction(SIGINT, &stop, NULL);
 	sigaction(SIGHUP, &stop, NULL);
 	pthread_sigmask(SIG_SETMASK, &stop.sa_mask, NULL);
-	credentials_prepare();
+	caller_prepare_process();
 }
 
 static int create_cache(struct daemon *daemon, struct error *error)
@@ -137,10 +139,10 @@ static int create_cache(struct daemon *daemon, struct error *error)
 			    strerror(-result));
 		config->engine = IO_SYNC;
 	}
-	if (!(daemon->fs.cache = cache_create(config)))
+	if (!(daemon->cache = cache_create(config)))
 		return FAIL(error, "size=%s: cannot get that much memory", size.text);
-	if ((result = nodes_init(&daemon->fs.nodes, daemon->fs.cache, daemon->fs.root_fd)))
-		return FAIL(error, "backing directory %s: %s", daemon->backing, strerror(-result));
+	if ((result = tree_create(&daemon->backing, daemon->cache, &daemon->fs.tree)))
+		return FAIL(error, "backing directory %s: %s", daemon->source, strerror(-result));
 	return 0;
 }
 
@@ -149,7 +151,7 @@ static int mount_filesystem(struct daemon *daemon, struct error *error)
 	const struct options *options = &daemon->options;
 
 	daemon->fs.config = options->fs;
-	daemon->fs.source = daemon->backing;
+	daemon->fs.source = daemon->source;
 	daemon->fs.mountpoint = daemon->mountpoint;
 	return session_mount(
 		&daemon->fs,
@@ -172,8 +174,9 @@ static int run(struct daemon *daemon, int ready_fd)
 	struct control *control = NULL;
 	struct loop *loop = NULL;
 	struct error error;
+	int pushed = 0;
 
-	client_await_predecessors(daemon->fs.root_fd);
+	client_await_predecessors(&daemon->root);
 	prepare_process();
 
 	bool good = !create_cache(daemon, &error) && !state_open(daemon, &error) &&
@@ -186,12 +189,13 @@ static int run(struct daemon *daemon, int ready_fd)
 		state_start(daemon);
 		if (ready_fd >= 0) {
 			go_to_background(ready_fd);
-			log_info("mounted %s on %s", daemon->backing, daemon->mountpoint);
+			log_info("mounted %s on %s", daemon->source, daemon->mountpoint);
 		}
 		while (sem_wait(&stop_requested))
 			continue;
 		control_retire(control); /* while its commands can still be served */
-		session_push_pages(&daemon->fs);
+		if ((pushed = session_push_pages(&daemon->fs)))
+			log_error("cannot write pages that are mapped: %s", strerror(-pushed));
 		loop_stop(loop);
 	} else {
 		log_error("%s", error.text);
@@ -201,18 +205,17 @@ static int run(struct daemon *daemon, int ready_fd)
 	tuning_stop(daemon);
 	/* Written before the mount disappears, which is what a script waits for after SIGTERM. */
 	if (good)
-		cache_sync(daemon->fs.cache);
+		cache_sync(daemon->cache);
 	session_unmount(&daemon->fs);
-	good = good && write_everything_back(daemon->fs.cache);
+	good = good && write_everything_back(daemon->cache) && !pushed;
 	state_close(daemon);
-	if (daemon->fs.cache) {
-		nodes_free(&daemon->fs.nodes);
-		cache_destroy(daemon->fs.cache);
-	}
+	if (daemon->cache)
+		cache_destroy(daemon->cache);
+	tree_destroy(daemon->fs.tree);
+	backing_detach(&daemon->backing);
 	if (control)
 		control_close(control);
-	if (daemon->fs.session)
-		fuse_session_destroy(daemon->fs.session);
+	session_destroy(&daemon->fs);
 	return good ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
@@ -228,7 +231,9 @@ int main(int argc, char **argv)
 		puts("mlcachefs " PACKAGE_VERSION);
 	if (action > OPTIONS_MOUNT)
 		return EXIT_SUCCESS;
-	if (action < 0 || resolve_paths(&daemon, &error) ||
+	if (action == OPTIONS_MOUNT && daemon.options.remount && !remount(&daemon.options, &error))
+		return EXIT_SUCCESS;
+	if (action < 0 || daemon.options.remount || resolve_paths(&daemon, &error) ||
 	    (!daemon.options.foreground && (ready_fd = fork_daemon(&error)) < 0)) {
 		log_error("%s", error.text);
 		return action < 0 ? EXIT_USAGE : EXIT_FAILURE;

@@ -51,6 +51,8 @@ static const struct option_row rows[] = {
 	{ "nowarm", FLAG, AT(nowarm), NULL, NULL, 0, 0, "do not read saved blocks back at mount" },
 	{ "direct_io", FLAG, AT(fs.direct_io), NULL, NULL, 0, 0,
 	  "keep the kernel's page cache out of it" },
+	{ "any_order", FLAG, AT(any_order), NULL, NULL, 0, 0,
+	  "the backing takes writes in any order" },
 	{ "engine", CHOICE, AT(cache.engine), "uring|sync", "uring", 0, 0,
 	  "io_uring, or pread and pwrite" },
 	{ "learning_rate", REAL, AT(cache.learning_rate), "RATE", NULL, 1e-9, 1,
@@ -69,6 +71,8 @@ static const struct option_row rows[] = {
 	{ "max_read", SIZE, AT(fs.max_read), "SIZE", NULL, 4 * KIB, MIB,
 	  "the longest read that the kernel sends" },
 	{ "sync", FLAG, AT(fs.sync), NULL, NULL, 0, 0, "make every write durable" },
+	{ "sloppy", FLAG, AT(sloppy), NULL, NULL, 0, 0, "ignore unknown options after this one" },
+	{ "remount", FLAG, AT(remount), NULL, NULL, 0, 0, "change a mount that is there" },
 	{ "debug", FLAG, AT(fs.debug), NULL, NULL, 0, 0, "print every request, and stay in front" },
 };
 
@@ -84,7 +88,7 @@ static const char without_effect[] =
 	"defaults|auto|noauto|nofail|_netdev|user|user=*|users|nouser|owner|group|"
 	"x-*|comment=*|relatime|norelatime|strictatime|nostrictatime|diratime|nodiratime|lazytime|"
 	"nolazytime|"
-	"default_permissions|nonempty|subtype=*";
+	"default_permissions|nonempty|subtype=*|user_id=*|group_id=*|seclabel";
 
 /* The place of a word in a list like those above, or -1. */
 static int place_in(const char *list, const char *word,
@@ -191,20 +195,20 @@ static int set_row(struct options *options, const struct option_row *row, const 
 	}
 }
 
-static int pass_to_kernel(struct options *options, const char *word, struct error *error)
+/* Adds a comma and the word, quoted, to a list that has `size` bytes. */
+static int keep_word(char *list, size_t size, const char *word, struct error *error)
 {
-	size_t length = strlen(options->fs.kernel);
+	size_t length = strlen(list);
 
-	if (length + 2 * strlen(word) + 2 > sizeof(options->fs.kernel))
-		return FAIL(error, "the mount options are longer than %zu bytes",
-			    sizeof(options->fs.kernel) / 2);
-	options->fs.kernel[length++] = ',';
+	if (length + 2 * strlen(word) + 2 > size)
+		return FAIL(error, "the mount options are longer than %zu bytes", size / 2);
+	list[length++] = ',';
 	for (; *word; word++) {
 		if (*word == ',' || *word == '\\')
-			options->fs.kernel[length++] = '\\';
-		options->fs.kernel[length++] = *word;
+			list[length++] = '\\';
+		list[length++] = *word;
 	}
-	options->fs.kernel[length] = '\0';
+	list[length] = '\0';
 	return 0;
 }
 
@@ -221,13 +225,18 @@ static int apply_one(struct options *options, const char *word, struct error *er
 	if (place_in("atime|noatime", word, strncmp) >= 0)
 		options->fs.noatime = *word == 'n';
 	if (place_in(for_kernel, word, strncmp) >= 0)
-		return pass_to_kernel(options, word, error);
+		return keep_word(options->fs.kernel, sizeof(options->fs.kernel), word, error);
+	if (!options->is_mounted && place_in(changeable, word, strncmp) >= 0 &&
+	    keep_word(options->changes, sizeof(options->changes), word, error))
+		return -1;
 	for (const struct option_row *row = rows; row < rows + COUNT_OF(rows); row++) {
 		if (strlen(row->name) == length && !strncmp(row->name, word, length))
 			return set_row(options, row, word[length] ? word + length + 1 : NULL,
 				       error);
 		text_append_word(known, sizeof(known), row->name);
 	}
+	if (options->sloppy)
+		return 0;
 	return FAIL(error, "unknown option '%.64s'; there are %s, and the usual mount options",
 		    word, known);
 }

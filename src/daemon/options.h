@@ -18,7 +18,8 @@ struct options {
 	uint64_t size_min_bytes, size_max_bytes;
 	bool size_auto;
 	bool is_mounted; /* so that only what can change under load is accepted */
-	bool nowarm, foreground;
+	bool nowarm, any_order, sloppy, remount, foreground;
+	char changes[2 * PATH_MAX]; /* those of the options given that a remount can change */
 };
 
 enum options_action { OPTIONS_MOUNT, OPTIONS_HELP, OPTIONS_VERSION };

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "cache/learned.h"
-#include "cache/warm.h"
+#include "daemon/warm.h"
 #include "store/store.h"
 #include "util/text.h"
 
@@ -149,8 +149,8 @@ int state_open(struct daemon *daemon, struct error *error)
 	if (*given && resolve_given_path(given, path, error))
 		return -1;
 	if (!*given &&
-	    (!choose_usual_path(daemon->backing, path) ||
-	     path_is_within(path, daemon->mountpoint) || path_is_within(path, daemon->backing))) {
+	    (!choose_usual_path(daemon->source, path) || path_is_within(path, daemon->mountpoint) ||
+	     path_is_within(path, daemon->source))) {
 		log_warning("the usual place for state is not usable here, so none is kept; see "
 			    "state=PATH");
 		return 0;
@@ -202,7 +202,7 @@ static void load_notes(struct daemon *daemon, struct store *store, void *context
 	struct cache_status status;
 	char value[64];
 
-	cache_status(daemon->fs.cache, &status);
+	cache_status(daemon->cache, &status);
 	store_get(store, "block_bytes", value, sizeof(value));
 	if (strtoull(value, NULL, 10) != status.config.block_bytes)
 		return;
@@ -218,7 +218,8 @@ static void load_notes(struct daemon *daemon, struct store *store, void *context
 	}
 }
 
-static int put_file(void *store, uint64_t key, const struct io_identity *identity, const char *path)
+static int put_file(void *store, uint64_t key, const struct backing_identity *identity,
+		    const char *path)
 {
 	return !store_put_file(
 		store, &(struct store_file){ key, identity->inode, identity->birth_ns, path });
@@ -235,20 +236,19 @@ static void save(struct daemon *daemon, struct store *store, void *context)
 	struct policy_choice owner;
 	char number[24];
 	size_t size;
-	float *model = cache_copy_model(daemon->fs.cache, &owner, &size);
+	float *model = cache_copy_model(daemon->cache, &owner, &size);
 
 	if (model)
 		store_put_model(store, owner.type->name, model, size);
 	free(model);
-	store_set(store, "backing", daemon->backing);
+	store_set(store, "backing", daemon->source);
 	if (!daemon->state->restored || !status->counters[COUNTER_cached_bytes])
 		return;
 	snprintf(number, sizeof(number), "%llu", (unsigned long long)status->config.block_bytes);
 	store_set(store, "block_bytes", number);
 	store_set(store, "policy", owner.type->name);
 	store_clear_blocks(store);
-	nodes_refresh_paths(&daemon->fs.nodes);
-	if (cache_export(daemon->fs.cache, &(struct cache_sink){ put_file, put_notes, store }))
+	if (cache_export(daemon->cache, &(struct cache_sink){ put_file, put_notes, store }))
 		store_abandon(store, "out of memory");
 }
 
@@ -257,7 +257,7 @@ static void save_locked(struct daemon *daemon, bool always)
 {
 	struct cache_status status;
 
-	cache_status(daemon->fs.cache, &status);
+	cache_status(daemon->cache, &status);
 
 	uint64_t accesses = status.counters[COUNTER_hits] + status.counters[COUNTER_misses];
 
@@ -279,13 +279,12 @@ static void *keep(void *argument)
 {
 	struct daemon *daemon = argument;
 	struct state *state = daemon->state;
-	struct restoring restoring = { .cache = daemon->fs.cache };
+	struct restoring restoring = { .cache = daemon->cache };
 
 	pthread_mutex_lock(&state->lock);
 	with_store(daemon, false, load_notes, &restoring);
 	pthread_mutex_unlock(&state->lock);
-	state->restored =
-		warm_run(&restoring.plan, daemon->fs.cache, daemon->fs.root_fd, &state->stopping);
+	state->restored = warm_run(&restoring.plan, daemon->fs.tree, &state->stopping);
 	warm_free(&restoring.plan);
 
 	pthread_mutex_lock(&state->lock);

@@ -48,7 +48,7 @@ static double affordable_bytes(struct daemon *daemon, const struct memory_state 
 {
 	struct cache_status status;
 
-	cache_status(daemon->fs.cache, &status);
+	cache_status(daemon->cache, &status);
 	return (double)status.counters[COUNTER_cached_bytes] +
 	       ((double)memory->available_bytes - reserve * (double)memory->total_bytes) / 1.1;
 }
@@ -83,7 +83,7 @@ static void resize(void *context, uint64_t blocks)
 
 	config.size_bytes = size_to_have(daemon, blocks * config.block_bytes);
 	if (tuning->options.size_auto && config.size_bytes != tuning->options.cache.size_bytes &&
-	    !cache_reconfigure(daemon->fs.cache, &config, NULL, 0)) {
+	    !cache_reconfigure(daemon->cache, &config, NULL, 0)) {
 		tuning->options.cache = config;
 		follow(daemon);
 	}
@@ -135,15 +135,14 @@ static int reconfigure(struct daemon *daemon, const struct options *options, boo
 		model.weights = state_get_model(daemon, type->name, &model.size);
 
 	bool required = *options->model || (is_new && type->flags & POLICY_TRAINED);
-	int result = required && !model.weights
-			     ? -ENOENT
-			     : cache_reconfigure(daemon->fs.cache, &options->cache, model.weights,
-						 model.size);
+	int result = required && !model.weights ? -ENOENT
+						: cache_reconfigure(daemon->cache, &options->cache,
+								    model.weights, model.size);
 
 	free(model.weights);
 	if (result == -EINVAL && !required) {
 		log_warning("the saved model of %s is not usable; it starts afresh", type->name);
-		result = cache_reconfigure(daemon->fs.cache, &options->cache, NULL, 0);
+		result = cache_reconfigure(daemon->cache, &options->cache, NULL, 0);
 	}
 	if (result == -ENOENT)
 		return FAIL(error, "policy %s needs model=FILE; make one with mlcachesim train",

@@ -1,112 +1,99 @@
 /* Operations on open directories. */
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
-#include "fs/fs.h"
+#include "fs/operations.h"
+#include "fs/reply.h"
+#include "tree/listing.h"
 
-struct listing {
-	pthread_mutex_t lock; /* the kernel's own ordering is invisible from here */
-	DIR *stream;
-	struct dirent *entry; /* read, but it did not fit the last reply */
-	off_t offset;
-};
+/* No entry with attributes takes less of a reply. */
+enum { LEAST_PLUS_BYTES = 128 };
 
 static struct listing *listing_of(const struct fuse_file_info *info)
 {
 	return (struct listing *)(uintptr_t)info->fh;
 }
 
-static void listing_free(struct listing *listing)
-{
-	closedir(listing->stream);
-	free(listing);
-}
-
 static void op_opendir(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
 {
-	struct io_stat stat;
-	int fd = node_open(&fs_of(req)->nodes, node_of(req, ino), O_RDONLY | O_DIRECTORY, false,
-			   &stat);
-	struct listing *listing = fd < 0 ? NULL : calloc(1, sizeof(*listing));
+	struct tree *tree = tree_of(req);
+	struct listing *listing;
+	int result = listing_open(tree, node_of(req, ino),
+				  info->flags & O_NOATIME || fs_of(req)->config.noatime, &listing);
 
-	if (!listing || !(listing->stream = fdopendir(fd))) {
-		if (fd >= 0)
-			close(fd);
-		free(listing);
-		reply_status(req, fd < 0 ? fd : -ENOMEM);
+	if (result) {
+		reply_status(req, result);
 		return;
 	}
-	if (info->flags & O_NOATIME || fs_of(req)->config.noatime)
-		io_keep_atime(fd);
-	pthread_mutex_init(&listing->lock, NULL);
 	info->fh = (uintptr_t)listing;
 	if (fuse_reply_open(req, info))
-		listing_free(listing);
+		listing_close(tree, listing);
 }
+
+/* A reply that is being filled. */
+struct page {
+	fuse_req_t req;
+	struct node *directory;
+	char *buffer;
+	size_t size, used;
+	fuse_ino_t *looked_up; /* or NULL, for names alone */
+	size_t lookup_count;
+};
 
 static bool is_dot_or_dotdot(const char *name)
 {
 	return !strcmp(name, ".") || !strcmp(name, "..");
 }
 
-/* Adds the listing's entry to a reply. Returns the room that it needs, whether or not it had it. */
-static size_t add_entry(fuse_req_t req, struct node *directory, const struct listing *listing,
-			char *buffer, size_t room, bool plus)
+static bool add_entry(void *context, const struct backing_entry *found)
 {
-	const struct dirent *found = listing->entry;
-	ino_t inode = nodes_inode(&fs_of(req)->nodes, directory->identity.device, found->d_ino);
-	struct fuse_entry_param entry = { .attr = { .st_ino = inode,
-						    .st_mode = DTTOIF(found->d_type) } };
+	struct page *page = context;
+	struct fuse_entry_param described = { .attr = { .st_ino = found->inode,
+							.st_mode = found->type } };
+	size_t room = page->size - page->used;
+	char *at = page->buffer + page->used;
+	struct entry entry;
+	size_t needed = page->looked_up ? fuse_add_direntry_plus(page->req, NULL, 0, found->name,
+								 &described, 0)
+					: fuse_add_direntry(page->req, at, room, found->name,
+							    &described.attr, found->next);
 
-	if (!plus)
-		return fuse_add_direntry(req, buffer, room, found->d_name, &entry.attr,
-					 found->d_off);
+	if (needed > room)
+		return false;
+	page->used += needed;
+	if (!page->looked_up)
+		return true;
 	/* With no node, the kernel takes the name alone. */
-	if (fuse_add_direntry_plus(req, NULL, 0, found->d_name, &entry, 0) <= room &&
-	    !is_dot_or_dotdot(found->d_name))
-		entry_look_up(fs_of(req), directory, dirfd(listing->stream), found->d_name, &entry);
-	return fuse_add_direntry_plus(req, buffer, room, found->d_name, &entry, found->d_off);
+	if (!is_dot_or_dotdot(found->name) &&
+	    !tree_lookup(tree_of(page->req), page->directory, found->name, &entry)) {
+		described = reply_describe(fs_of(page->req), &entry);
+		page->looked_up[page->lookup_count++] = described.ino;
+	}
+	fuse_add_direntry_plus(page->req, at, room, found->name, &described, found->next);
+	return true;
 }
 
 static void list(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset, struct listing *listing,
 		 bool plus)
 {
-	char *buffer = malloc(size);
-	int result = buffer ? 0 : -ENOMEM;
-	size_t used = 0;
+	struct fs *fs = fs_of(req);
+	struct page page = {
+		req, node_of(req, ino), malloc(size), size,
+		.looked_up = plus ? calloc(size / LEAST_PLUS_BYTES + 1, sizeof(fuse_ino_t)) : NULL
+	};
+	int result = !page.buffer || (plus && !page.looked_up)
+			     ? -ENOMEM
+			     : listing_read(fs->tree, listing, offset, add_entry, &page);
 
-	pthread_mutex_lock(&listing->lock);
-	if (offset != listing->offset) {
-		seekdir(listing->stream, offset);
-		listing->entry = NULL;
-		listing->offset = offset;
-	}
-	while (!result) {
-		errno = 0;
-		if (!listing->entry && !(listing->entry = readdir(listing->stream))) {
-			result = -errno;
-			break;
-		}
-
-		size_t needed = add_entry(req, node_of(req, ino), listing, buffer + used,
-					  size - used, plus);
-
-		if (needed > size - used)
-			break;
-		used += needed;
-		listing->offset = listing->entry->d_off;
-		listing->entry = NULL;
-	}
-	pthread_mutex_unlock(&listing->lock);
-	if (result && !used)
+	if (result && !page.used)
 		reply_status(req, result);
-	else
-		fuse_reply_buf(req, buffer, used);
-	free(buffer);
+	else if (fuse_reply_buf(req, page.buffer, page.used))
+		while (page.lookup_count)
+			tree_forget(fs->tree, fs_node(fs, page.looked_up[--page.lookup_count]), 1);
+	free(page.looked_up);
+	free(page.buffer);
 }
 
 static void op_readdir(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset,
@@ -123,17 +110,14 @@ static void op_readdirplus(fuse_req_t req, fuse_ino_t ino, size_t size, off_t of
 
 static void op_fsyncdir(fuse_req_t req, fuse_ino_t ino, int data_only, struct fuse_file_info *info)
 {
-	int fd = dirfd(listing_of(info)->stream);
-
-	(void)ino;
-	thread_will_block();
-	reply_status(req, CHECKED(data_only ? fdatasync(fd) : fsync(fd)));
+	(void)info;
+	reply_status(req, listing_sync(tree_of(req), node_of(req, ino), data_only));
 }
 
 static void op_releasedir(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
 {
 	(void)ino;
-	listing_free(listing_of(info));
+	listing_close(tree_of(req), listing_of(info));
 	reply_status(req, 0);
 }
 

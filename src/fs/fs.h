@@ -1,42 +1,39 @@
-/* The mounted filesystem: what its operations share. */
+/* The mounted filesystem: what its operations share. They translate, ask the tree, and reply. */
 #pragma once
 
 #define FUSE_USE_VERSION 314
 
 #include <fuse_lowlevel.h>
-#include <limits.h>
 
 #include "fs/config.h"
 #include "insight/observer.h"
 #include "insight/processes.h"
-#include "tree/nodes.h"
-
-enum { FS_BOUNCES = 256 };
+#include "tree/handles.h"
 
 struct fs {
 	struct fs_config config;
 	const char *source, *mountpoint; /* canonical */
-	int root_fd;
-	struct cache *cache;
-	struct nodes nodes;
+	dev_t device;			 /* the mount's */
+	struct tree *tree;
 	struct fuse_session *session;
 	struct observer *observer;
 	struct processes processes;
 	size_t max_request_bytes;
-	atomic_bool direct_mmap; /* the kernel can map a file that was opened for direct I/O */
-	_Atomic uint64_t bounces[FS_BOUNCES]; /* see open.c */
+	atomic_bool direct_mmap;  /* the kernel can map a file that was opened for direct I/O */
+	atomic_uint self_waiters; /* requests that are waiting for others to be served */
+
+	struct flights *flights;
+	struct retries *retries;
+	struct mappings *mappings;
 };
 
-/* An open file. */
-struct handle {
-	struct cache_file *file;
-	struct node *node;
-	struct cache_stream stream;
-	uint64_t epoch;
-	int append_fd; /* for a file that may only be appended to; otherwise -1 */
-	bool writable, direct;
+struct open_file {
+	struct handle handle;
+	bool direct;
 	bool synchronous;	/* as opened; a write brings its own flags */
 	atomic_bool owes_atime; /* to its first read */
+	bool mappable;		/* for writing; see mappings.h */
+	LIST_ENTRY(open_file) mappable_entry;
 };
 
 static inline struct fs *fs_of(fuse_req_t req)
@@ -44,51 +41,41 @@ static inline struct fs *fs_of(fuse_req_t req)
 	return fuse_req_userdata(req);
 }
 
-static inline struct node *node_of(fuse_req_t req, fuse_ino_t ino)
+static inline struct tree *tree_of(fuse_req_t req)
 {
-	return ino == FUSE_ROOT_ID ? &fs_of(req)->nodes.root : (struct node *)(uintptr_t)ino;
+	return fs_of(req)->tree;
 }
 
-static inline struct handle *handle_of(const struct fuse_file_info *info)
+static inline struct node *fs_node(const struct fs *fs, fuse_ino_t ino)
 {
-	return (struct handle *)(uintptr_t)info->fh;
+	return ino == FUSE_ROOT_ID ? fs->tree->root : (struct node *)(uintptr_t)ino;
+}
+
+static inline struct node *node_of(fuse_req_t req, fuse_ino_t ino)
+{
+	return fs_node(fs_of(req), ino);
+}
+
+static inline fuse_ino_t fs_ino(const struct fs *fs, const struct node *node)
+{
+	return node == fs->tree->root ? FUSE_ROOT_ID : (uintptr_t)node;
+}
+
+/* NULL for the daemon's own opens of the mount. */
+static inline struct open_file *file_of(const struct fuse_file_info *info)
+{
+	return (struct open_file *)(uintptr_t)info->fh;
+}
+
+/* Makes the kernel ask for a node's attributes again. It never waits. */
+static inline void fs_expire_attributes(const struct fs *fs, const struct node *node)
+{
+	fuse_lowlevel_notify_inval_inode(fs->session, fs_ino(fs, node), -1, 0);
 }
 
 /* Any request on a handle shows that its open has dropped the kernel's outdated pages. */
-static inline void handle_confirm(const struct handle *handle)
+static inline void fs_confirm_open(const struct handle *handle)
 {
-	if (handle->node->epoch < handle->epoch)
-		handle->node->epoch = handle->epoch;
+	if (handle->node->contents->kernel_epoch < handle->epoch)
+		handle->node->contents->kernel_epoch = handle->epoch;
 }
-
-/* 0, or -errno after a system call that returned this. */
-#define CHECKED(call) ((call) < 0 ? -errno : 0)
-
-static inline void reply_status(fuse_req_t req, int64_t result)
-{
-	fuse_reply_err(req, result < 0 ? (int)-result : 0);
-}
-
-/* Each of these fills in its file's operations. */
-void names_install(struct fuse_lowlevel_ops *ops);
-void attributes_install(struct fuse_lowlevel_ops *ops);
-void xattrs_install(struct fuse_lowlevel_ops *ops);
-void directories_install(struct fuse_lowlevel_ops *ops);
-void open_install(struct fuse_lowlevel_ops *ops);
-void data_install(struct fuse_lowlevel_ops *ops);
-
-/* names.c: each counts a lookup and fills in the reply to it. See nodes_add(). */
-int entry_for(struct fs *fs, struct node *parent, const char *name, const struct io_stat *stat,
-	      uint64_t asked_at, struct fuse_entry_param *entry);
-int entry_look_up(struct fs *fs, struct node *parent, int fd, const char *name,
-		  struct fuse_entry_param *entry);
-
-/* open.c: a handle for the daemon's own use, and the end of any handle. */
-int handle_open(struct fs *fs, struct node *node, int flags, struct handle **handle);
-void handle_close(struct fs *fs, struct handle *handle);
-
-/* open.c: after a flush, makes the kernel drop a ctime from before it. */
-void handle_flushed(struct fs *fs, const struct handle *handle);
-
-/* attributes.c: what a write by someone without CAP_FSETID does to setuid and setgid. */
-int attributes_drop_privileges(fuse_req_t req, struct node *node);

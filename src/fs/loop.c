@@ -2,6 +2,9 @@
  * Waking a thread costs more than serving a hit, so as few threads run as will do. One listens,
  * and serves what it gets; the rest are parked. Another is woken when the running ones are about
  * to block, when requests queue up, or when the watchdog finds that nobody has got anywhere.
+ *
+ * Requests that are stuck in the backing do not count towards the limit on threads, and if they
+ * alone would reach it there is none. The spare threads end when they have nothing to do.
  */
 #include "fs/loop.h"
 
@@ -15,6 +18,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "fs/flights.h"
 #include "fs/wire.h"
 
 #define TICK_NS NS_PER_MS
@@ -28,7 +32,7 @@ struct server {
 	struct thread thread;
 	struct server *next_parked;
 	pthread_cond_t wake;
-	bool parked, blocked;
+	bool parked, blocked, ended;
 	char *buffer;
 };
 
@@ -41,23 +45,27 @@ struct loop {
 	atomic_uint running; /* servers that are neither parked nor blocked */
 	atomic_uint taken;   /* requests so far */
 	atomic_uint misses;  /* of late, how often spinning found nothing */
+	atomic_uint stuck;   /* requests, as last counted */
 	_Atomic int64_t wary_until_ns;
 
 	pthread_mutex_t lock;
 	pthread_cond_t watchdog_wake;
 	struct thread watchdog;
 	struct server *parked;
-	unsigned count;
-	struct server servers[];
+	unsigned count, alive, awake; /* places used; threads; and those not parked */
+	struct server servers[FLIGHTS_MOST];
 };
 
 static void *serve(void *argument);
 
 static bool spawn_locked(struct loop *loop)
 {
-	struct server *server = &loop->servers[loop->count];
+	struct server *server = loop->servers;
 
-	*server = (struct server){ .loop = loop };
+	while (server < loop->servers + loop->count && !server->ended)
+		server++;
+	thread_join(&server->thread);
+	*server = (struct server){ .loop = loop, .ended = true };
 	cond_init(&server->wake);
 	server->buffer = mmap(NULL, loop->buffer_bytes, PROT_READ | PROT_WRITE,
 			      MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -69,21 +77,34 @@ static bool spawn_locked(struct loop *loop)
 		munmap(server->buffer, loop->buffer_bytes);
 		return false;
 	}
-	loop->count++;
+	server->ended = false;
+	loop->count = MAX(loop->count, server + 1 - loop->servers);
+	loop->alive++;
+	loop->awake++;
 	return true;
+}
+
+static unsigned most_awake(const struct loop *loop)
+{
+	unsigned threads = loop->fs->config.threads, stuck = loop->stuck;
+
+	return stuck >= threads ? FLIGHTS_MOST
+				: MIN(threads + stuck + loop->fs->self_waiters, FLIGHTS_MOST);
 }
 
 static void wake_another(struct loop *loop)
 {
 	pthread_mutex_lock(&loop->lock);
 
-	struct server *server = loop->parked;
+	bool has_room = loop->awake < most_awake(loop);
+	struct server *server = has_room ? loop->parked : NULL;
 
 	if (server) {
 		loop->parked = server->next_parked;
 		server->parked = false;
 		loop->running++;
-	} else if (!loop->stopping && loop->count < loop->fs->config.threads) {
+		loop->awake++;
+	} else if (has_room && !loop->stopping) {
 		spawn_locked(loop);
 	}
 	pthread_mutex_unlock(&loop->lock);
@@ -102,7 +123,19 @@ static void step_aside(void *argument)
 		wake_another(server->loop);
 }
 
-static void park(struct server *server)
+static void end_locked(struct server *server)
+{
+	struct server **link = &server->loop->parked;
+
+	while (*link != server)
+		link = &(*link)->next_parked;
+	*link = server->next_parked;
+	server->ended = true;
+	server->loop->alive--;
+}
+
+/* Returns false if the thread is to end. */
+static bool park(struct server *server)
 {
 	struct loop *loop = server->loop;
 	int64_t trim_ns = now_ns() + TRIM_NS;
@@ -113,17 +146,24 @@ static void park(struct server *server)
 		loop->running++;
 	} else {
 		server->parked = true;
+		loop->awake--;
 		server->next_parked = loop->parked;
 		loop->parked = server;
 	}
-	while (server->parked && !loop->stopping) {
+	while (server->parked && !server->ended && !loop->stopping) {
 		cond_wait_until(&server->wake, &loop->lock, trim_ns);
 		if (server->parked && now_ns() >= trim_ns) {
 			madvise(server->buffer, loop->buffer_bytes, MADV_DONTNEED);
 			trim_ns = NEVER;
+			if (loop->alive > loop->fs->config.threads)
+				end_locked(server);
 		}
 	}
+
+	bool goes_on = !server->ended;
+
 	pthread_mutex_unlock(&loop->lock);
+	return goes_on;
 }
 
 static void request_stop(struct loop *loop)
@@ -195,7 +235,9 @@ static void process(struct server *server, size_t bytes)
 	/* The cache says when it will block. A system call on a slow backing does not. */
 	if (!wire_inspect(loop->fs, server->buffer, bytes) && loop->wary_until_ns)
 		step_aside(server);
-	fuse_session_process_buf(loop->fs->session, &request);
+	if (flight_begin(loop->fs, server - loop->servers, server->buffer))
+		fuse_session_process_buf(loop->fs->session, &request);
+	flight_end(loop->fs);
 	if (server->blocked)
 		loop->running++;
 	server->blocked = false;
@@ -215,7 +257,8 @@ static void *serve(void *argument)
 		if (streak % BACKLOG == BACKLOG - 1 && loop->running < loop->cpus / 2)
 			wake_another(loop);
 		if (!bytes && atomic_exchange(&loop->listening, true)) {
-			park(server);
+			if (!park(server))
+				break;
 		} else if (!bytes) {
 			bytes = listen_for_request(server);
 			loop->listening = false;
@@ -223,6 +266,7 @@ static void *serve(void *argument)
 		if (bytes)
 			process(server, bytes);
 	}
+	munmap(server->buffer, loop->buffer_bytes);
 	return NULL;
 }
 
@@ -237,6 +281,8 @@ static bool has_request(const struct loop *loop)
 static void *watch(void *argument)
 {
 	struct loop *loop = argument;
+	struct flights_census census = { 0 };
+	int64_t round_ns = 0;
 	unsigned quiet_ticks = 0;
 
 	pthread_mutex_lock(&loop->lock);
@@ -244,8 +290,15 @@ static void *watch(void *argument)
 		unsigned taken = loop->taken;
 
 		cond_wait_until(&loop->watchdog_wake, &loop->lock,
-				loop->watching ? now_ns() + TICK_NS : NEVER);
+				loop->watching	   ? now_ns() + TICK_NS
+				: census.under_way ? round_ns
+						   : NEVER);
 		pthread_mutex_unlock(&loop->lock);
+		if (now_ns() >= round_ns || quiet_ticks == QUIET_TICKS) {
+			census = flights_inspect(loop->fs);
+			loop->stuck = census.stuck;
+			round_ns = now_ns() + FLIGHTS_ROUND_NS;
+		}
 		quiet_ticks = taken == loop->taken && loop->listening ? quiet_ticks + 1 : 0;
 		if (taken == loop->taken && !loop->listening && has_request(loop)) {
 			if (loop->running)
@@ -267,8 +320,7 @@ static void *watch(void *argument)
 
 struct loop *loop_start(struct fs *fs)
 {
-	struct loop *loop =
-		calloc(1, sizeof(*loop) + fs->config.threads * sizeof(loop->servers[0]));
+	struct loop *loop = calloc(1, sizeof(*loop));
 
 	if (!loop)
 		return NULL;
@@ -296,10 +348,8 @@ void loop_stop(struct loop *loop)
 {
 	request_stop(loop);
 	thread_join(&loop->watchdog);
-	for (unsigned i = 0; i < loop->count; i++) {
+	for (unsigned i = 0; i < loop->count; i++)
 		thread_join(&loop->servers[i].thread);
-		munmap(loop->servers[i].buffer, loop->buffer_bytes);
-	}
 	if (loop->stop_fd >= 0)
 		close(loop->stop_fd);
 	free(loop);

@@ -2,121 +2,20 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
-#include <unistd.h>
 
-#include "fs/credentials.h"
+#include "fs/mappings.h"
+#include "fs/operations.h"
+#include "fs/reply.h"
+#include "fs/retries.h"
+#include "fs/rights.h"
+#include "fs/wire.h"
+#include "tree/attributes.h"
 
-enum { DAY_S = 24 * 60 * 60 };
-
-/* A descriptor for the backing file, and what it is good for. */
-struct opened {
-	int fd, flags;
-	struct io_stat stat;
+enum {
+	DAY_S = 24 * 60 * 60,
+	FOR_EXEC = 0x20, /* among an open's flags */
+	CREATE_ATTEMPTS = 100,
 };
-
-/*
- * A writer gets to read too, so that the cache can fill the rest of a block, and never appends:
- * the kernel has chosen the offset. If the backing refuses, these are the ways that come next.
- */
-static int backing_flags(int flags)
-{
-	return (flags & O_ACCMODE) == O_RDONLY ? O_RDONLY : O_RDWR;
-}
-
-static bool fall_back(struct opened *opened, int flags)
-{
-	if (opened->fd == -EACCES && (flags & O_ACCMODE) == O_WRONLY && opened->flags & O_RDWR)
-		opened->flags ^= O_RDWR | O_WRONLY;
-	else if (opened->fd == -EPERM && flags & O_APPEND && !(opened->flags & O_APPEND))
-		opened->flags |= O_APPEND;
-	else
-		return false;
-	return true;
-}
-
-static struct opened open_node(struct fs *fs, struct node *node, int flags, bool by_name)
-{
-	struct opened opened = { .flags = backing_flags(flags) };
-
-	do
-		opened.fd = node_open(&fs->nodes, node, opened.flags, by_name, &opened.stat);
-	while (fall_back(&opened, flags));
-	return opened;
-}
-
-/* An unlink since the backing file was opened may have thrown away its unwritten data. */
-static int open_in_cache(struct fs *fs, struct node *node, struct cache_opening *opening,
-			 struct cache_file **file)
-{
-	int result = cache_open(fs->cache, opening, file);
-
-	if (result || *file == node->file || !node_is_deleted(&fs->nodes, node))
-		return result;
-	cache_close(fs->cache, *file);
-	return -ENOENT;
-}
-
-/* Takes the descriptor, and brings opened->stat up to date with unwritten data. */
-static int handle_create(struct fs *fs, struct node *node, struct opened *opened,
-			 struct handle **created)
-{
-	char buffer[PATH_MAX];
-	int access = opened->flags & O_ACCMODE;
-	bool appends = opened->flags & O_APPEND;
-	struct cache_opening opening = { .fd = opened->fd,
-					 .readable = access != O_WRONLY,
-					 .writable = access != O_RDONLY && !appends,
-					 .stat = opened->stat,
-					 .path = node_path(&fs->nodes, node, buffer,
-							   sizeof(buffer)) };
-	struct handle *handle = calloc(1, sizeof(*handle));
-	struct cache_file *none = NULL;
-	int append_fd = appends ? fcntl(opened->fd, F_DUPFD_CLOEXEC, 0) : -1;
-	int result = !handle ? -ENOMEM : appends && append_fd < 0 ? -EMFILE : 0;
-
-	if (result)
-		close(opened->fd);
-	if (result || (result = open_in_cache(fs, node, &opening, &handle->file))) {
-		if (append_fd >= 0)
-			close(append_fd);
-		free(handle);
-		return result;
-	}
-	if (atomic_compare_exchange_strong(&node->file, &none, handle->file)) {
-		cache_watch(fs->cache, handle->file);
-		node->epoch = opening.epoch;
-	}
-	handle->node = node;
-	handle->epoch = opening.epoch;
-	handle->append_fd = append_fd;
-	handle->writable = access != O_RDONLY;
-	node->writers += handle->writable;
-	opened->stat = opening.stat;
-	*created = handle;
-	return 0;
-}
-
-int handle_open(struct fs *fs, struct node *node, int flags, struct handle **handle)
-{
-	struct opened opened = open_node(fs, node, flags, false);
-
-	return opened.fd < 0 ? opened.fd : handle_create(fs, node, &opened, handle);
-}
-
-void handle_close(struct fs *fs, struct handle *handle)
-{
-	handle->node->writers -= handle->writable;
-	cache_close(fs->cache, handle->file);
-	if (handle->append_fd >= 0)
-		close(handle->append_fd);
-	free(handle);
-}
-
-void handle_flushed(struct fs *fs, const struct handle *handle)
-{
-	if (atomic_exchange(&handle->node->told_early, false))
-		fuse_lowlevel_notify_inval_inode(fs->session, (uintptr_t)handle->node, -1, 0);
-}
 
 /* The rule of relatime. */
 static bool is_atime_due(const struct stat *st)
@@ -127,162 +26,170 @@ static bool is_atime_due(const struct stat *st)
 	       st->st_atime <= time(NULL) - DAY_S;
 }
 
-/* Readies a handle for a caller, and fills in the reply. */
-static void describe(fuse_req_t req, struct handle *handle, const struct stat *st,
+/* Readies a file for a caller, and fills in the reply. */
+static void describe(struct fs *fs, struct open_file *file, const struct entry *entry,
 		     struct fuse_file_info *info)
 {
-	const struct fs *fs = fs_of(req);
+	const struct handle *handle = &file->handle;
 
-	if (handle->writable && credentials_limited_user(req))
-		cache_write_as(handle->file, credentials_limited_user(req));
-	handle->owes_atime = !fs->config.noatime && !(info->flags & O_NOATIME) &&
-			     (handle->writable || is_atime_due(st));
-	handle->direct = fs->config.direct_io || (info->flags & O_DIRECT && fs->direct_mmap);
-	handle->synchronous = fs->config.sync || info->flags & O_DSYNC;
-	info->fh = (uintptr_t)handle;
-	info->direct_io = handle->direct;
-	info->keep_cache = handle->epoch == handle->node->epoch;
+	file->owes_atime = !fs->config.noatime && !(info->flags & O_NOATIME) &&
+			   (handle->writable || is_atime_due(&entry->st));
+	file->direct = fs->config.direct_io || (info->flags & O_DIRECT && fs->direct_mmap);
+	file->synchronous = fs->config.sync || info->flags & O_DSYNC;
+	if ((info->flags & O_ACCMODE) == O_RDWR)
+		mappings_add(fs, file);
+	info->fh = (uintptr_t)file;
+	info->direct_io = file->direct;
+	info->keep_cache = handle->epoch == handle->node->contents->kernel_epoch;
 	info->noflush = !handle->writable;
 }
 
-/*
- * The kernel may have checked permissions, or be about to append, on attributes from before
- * someone else's change. ESTALE bounces the open: the kernel looks the path up again and retries,
- * once. So that the retry is never bounced, a table holds who was bounced a moment ago.
- */
-static _Atomic uint64_t *bounce_slot(fuse_req_t req)
+static void close_file(struct fs *fs, struct open_file *file)
 {
-	return &fs_of(req)->bounces[fuse_req_ctx(req)->pid % FS_BOUNCES];
+	mappings_remove(fs, file);
+	handle_close(fs->tree, &file->handle);
+	free(file);
 }
 
-static uint64_t bounce_mark(fuse_req_t req)
+static struct opening opening_for(int flags, bool is_retry)
 {
-	return (uint64_t)(now_ns() / (100 * NS_PER_MS)) << 32 | (uint32_t)fuse_req_ctx(req)->pid;
+	/* Even a reader may ask for O_TRUNC. The kernel sees that it does not write. */
+	if (flags & O_TRUNC && (flags & O_ACCMODE) == O_RDONLY)
+		flags |= O_RDWR;
+	return (struct opening){ .flags = flags,
+				 .turn = is_retry ? OPEN_LAST_TRY : OPEN_FIRST_TRY };
 }
 
-static bool was_bounced(fuse_req_t req)
+static int open_node(struct fs *fs, struct node *node, struct opening *opening,
+		     struct handle *handle)
 {
-	uint64_t since =
-		*bounce_slot(req) ? bounce_mark(req) - atomic_exchange(bounce_slot(req), 0) : 1;
+	int result = handle_open(fs->tree, node, opening, handle);
 
-	return since == 0 || since == UINT64_C(1) << 32;
-}
-
-static bool kernel_is_behind(const struct node *node, const struct handle *handle,
-			     const struct stat *st)
-{
-	bool others_write = node->writers > handle->writable;
-
-	return node->mode != st->st_mode || node->uid != st->st_uid || node->gid != st->st_gid ||
-	       (node->size != (uint64_t)st->st_size &&
-		(!others_write || handle->epoch != node->epoch));
+	if (result)
+		return result;
+	if (opening->flags & FOR_EXEC && rights_withhold_exec(fs, &opening->entry))
+		result = -EACCES;
+	else if (wire_kills_privileges() && opening->entry.st.st_mode & (S_ISUID | S_ISGID))
+		result = tree_drop_privileges(fs->tree, node);
+	if (opening->flags & O_TRUNC)
+		node->told_size = 0;
+	opening->kernel_is_behind |= wire_kills_privileges();
+	if (result)
+		handle_close(fs->tree, handle);
+	return result;
 }
 
 static void op_open(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
 {
-	struct fs *fs = fs_of(req);
-	struct node *node = node_of(req, ino);
-	bool retry = was_bounced(req);
-	struct opened opened = open_node(fs, node, info->flags, !retry);
-	struct handle *handle = NULL;
-	int result = opened.fd < 0 ? opened.fd : handle_create(fs, node, &opened, &handle);
-
-	if (!result && kernel_is_behind(node, handle, &opened.stat.st)) {
-		fuse_lowlevel_notify_inval_inode(fs->session, ino, -1, 0);
-		if (!retry) {
-			handle_close(fs, handle);
-			result = -ESTALE;
-		}
-	}
-	/* The caller may have asked for O_CREAT, which the kernel does not pass on. */
-	if (result == -ENOENT && !retry)
-		result = -ESTALE;
-	if (result == -ESTALE && !retry)
-		*bounce_slot(req) = bounce_mark(req);
-	if (result) {
-		reply_status(req, result);
+	if (mappings_is_helper(req)) {
+		info->keep_cache = info->noflush = true;
+		fuse_reply_open(req, info);
 		return;
 	}
-	describe(req, handle, &opened.stat.st, info);
-	if (fuse_reply_open(req, info))
-		handle_close(fs, handle);
-}
 
-/* Always exclusive: the kernel has checked the right to create, not to open what is there. */
-static struct opened create_file(fuse_req_t req, struct node *parent, const char *name, mode_t mode,
-				 int flags)
-{
-	struct nodes *nodes = &fs_of(req)->nodes;
-	int fd = node_borrow(nodes, parent), result;
-	struct opened opened = { .fd = fd, .flags = O_RDWR };
+	struct fs *fs = fs_of(req);
+	struct node *node = node_of(req, ino);
+	struct opening opening = opening_for(info->flags, retries_take(req, node));
+	struct open_file *file = calloc(1, sizeof(*file));
+	int result = file ? open_node(fs, node, &opening, &file->handle) : -ENOMEM;
 
-	if (fd < 0)
-		return opened;
-	mode = credentials_mask(req, fd, mode);
-	credentials_assume(req);
-	opened.fd = openat(fd, name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, mode & ~S_IFMT);
-	if (opened.fd < 0)
-		opened.fd = errno == EEXIST && !(flags & O_EXCL) ? -ESTALE : -errno;
-	credentials_resume(req);
-	node_return(nodes, parent);
-	if (opened.fd >= 0 && (result = io_stat(opened.fd, "", &opened.stat))) {
-		close(opened.fd);
-		opened.fd = result;
+	if (!result)
+		describe(fs, file, &opening.entry, info);
+	if (opening.kernel_is_behind || (!result && mappings_may_fill_holes(&opening.entry)))
+		fs_expire_attributes(fs, node);
+	/* The caller may have asked for O_CREAT, which the kernel does not pass on. */
+	if (opening.turn == OPEN_FIRST_TRY && (result == -ENOENT || result == -ESTALE)) {
+		result = -ESTALE;
+		retries_expect(req, node);
 	}
-	return opened;
+	if (result) {
+		free(file);
+		reply_status(req, result);
+	} else if (fuse_reply_open(req, info)) {
+		close_file(fs, file);
+	}
 }
 
-static void op_create(fuse_req_t req, fuse_ino_t ino, const char *name, mode_t mode,
+/* The kernel has checked the right to create, not to open what is there, and has no retry left. */
+static int open_instead(struct fs *fs, struct node *parent, const char *name,
+			struct opening *opening, struct handle *handle)
+{
+	struct entry found;
+	int result = tree_lookup_to_open(fs->tree, parent, name, &found);
+
+	if (result)
+		return result;
+	opening->turn = OPEN_UNCHECKED;
+	result = found.node->type == S_IFREG ? open_node(fs, found.node, opening, handle) : -EEXIST;
+	if (!result && (result = tree_stat(fs->tree, found.node, &opening->entry)))
+		handle_close(fs->tree, handle);
+	if (result)
+		tree_forget(fs->tree, found.node, 1);
+	return result;
+}
+
+static int create(fuse_req_t req, struct node *parent, const char *name, mode_t mode,
+		  struct opening *opening, struct handle *handle)
+{
+	struct backing_recipe recipe = { .mode = mode, .umask = fuse_req_ctx(req)->umask };
+	int result = -ENOENT;
+
+	for (int attempt = 0; result == -ENOENT && attempt < CREATE_ATTEMPTS; attempt++) {
+		result = handle_create(tree_of(req), parent, name, &recipe, opening, handle);
+		if (result != -EEXIST || opening->flags & O_EXCL)
+			return result;
+		if (opening->turn == OPEN_FIRST_TRY)
+			return -ESTALE;
+		result = open_instead(fs_of(req), parent, name, opening, handle);
+	}
+	return result;
+}
+
+static void op_create(fuse_req_t req, fuse_ino_t parent, const char *name, mode_t mode,
 		      struct fuse_file_info *info)
 {
 	struct fs *fs = fs_of(req);
-	struct opened opened = create_file(req, node_of(req, ino), name, mode, info->flags);
-	struct fuse_entry_param entry;
-	struct handle *handle;
-	int result = opened.fd < 0 ? opened.fd
-				   : entry_for(fs, node_of(req, ino), name, &opened.stat,
-					       fs->nodes.clock, &entry);
+	struct opening opening = opening_for(info->flags, retries_take(req, NULL));
+	struct open_file *file = calloc(1, sizeof(*file));
+	int result = file ? create(req, node_of(req, parent), name, mode, &opening, &file->handle)
+			  : -ENOMEM;
 
+	if (result == -ESTALE && opening.turn == OPEN_FIRST_TRY)
+		retries_expect(req, NULL);
 	if (result) {
-		if (opened.fd >= 0)
-			close(opened.fd);
+		free(file);
 		reply_status(req, result);
 		return;
 	}
+	describe(fs, file, &opening.entry, info);
 
-	struct node *node = node_of(req, entry.ino);
+	struct fuse_entry_param described = reply_describe(fs, &opening.entry);
 
-	if ((result = handle_create(fs, node, &opened, &handle))) {
-		reply_status(req, result);
-	} else {
-		describe(req, handle, &opened.stat.st, info);
-		if (!fuse_reply_create(req, &entry, info))
-			return;
-		handle_close(fs, handle);
+	if (fuse_reply_create(req, &described, info)) {
+		close_file(fs, file);
+		tree_forget(fs->tree, opening.entry.node, 1);
 	}
-	nodes_forget(&fs->nodes, node, 1);
 }
 
 static void op_flush(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
 {
-	struct handle *handle = handle_of(info);
-	int result = handle->writable ? cache_flush_for_close(fs_of(req)->cache, handle->file) : 0;
+	bool times_moved = false;
+	int result = file_of(info)
+			     ? handle_flush(tree_of(req), &file_of(info)->handle, &times_moved)
+			     : 0;
 
-	(void)ino;
-	handle_flushed(fs_of(req), handle);
+	if (times_moved)
+		fs_expire_attributes(fs_of(req), node_of(req, ino));
 	reply_status(req, result);
 }
 
 static void op_release(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
 {
-	struct handle *handle = handle_of(info);
-
 	(void)ino;
-	/* Mapped writes can follow the last close. Nobody hears a failure now, so it is kept. */
-	if (handle->writable)
-		cache_flush_unheard(fs_of(req)->cache, handle->file);
-	handle_confirm(handle);
-	handle_close(fs_of(req), handle);
+	if (file_of(info)) {
+		fs_confirm_open(&file_of(info)->handle);
+		close_file(fs_of(req), file_of(info));
+	}
 	reply_status(req, 0);
 }
 

@@ -1,14 +1,21 @@
 /* The FUSE session. */
 #include "fs/session.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mount.h>
 #include <unistd.h>
 
+#include "fs/flights.h"
+#include "fs/mappings.h"
+#include "fs/operations.h"
+#include "fs/retries.h"
 #include "fs/wire.h"
+#include "util/mountinfo.h"
 
 /* libfuse's latest complaint, kept while mounting so that it becomes part of our one line. */
 static struct error complaint;
@@ -39,12 +46,24 @@ static void op_init(void *context, struct fuse_conn_info *connection)
 			  FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_POSIX_ACL |
 			  FUSE_CAP_DONT_MASK;
 
+	/*
+	 * A backing that streams must be told of O_TRUNC as it opens. Elsewhere the kernel's own
+	 * truncation is better, for it holds the lock that keeps appenders out.
+	 */
+	if (!node_trusts(fs->tree->root, TRUST_ANY_ORDER))
+		wanted |= FUSE_CAP_ATOMIC_O_TRUNC;
 	connection->want = wanted & connection->capable;
 	connection->max_write = fs->max_request_bytes;
 	connection->max_read = fs->config.max_read;
-	connection->max_background = 128;
+	/* Reads that would hit must not queue behind writes that are stuck. */
+	connection->max_background = 1024;
 	connection->congestion_threshold = 96;
 	connection->time_gran = 1;
+}
+
+unsigned long session_limits(const struct fs *fs)
+{
+	return backing_limits(fs->tree->backing, fs->tree->root->mount);
 }
 
 static bool build_arguments(const struct fs *fs, struct fuse_args *arguments)
@@ -58,6 +77,8 @@ static bool build_arguments(const struct fs *fs, struct fuse_args *arguments)
 	if (options->max_read)
 		snprintf(more + length, sizeof(more) - length, ",max_read=%u",
 			 (unsigned)options->max_read);
+	/* These come last, and so win. libfuse does not know the one that is left out. */
+	mountinfo_append_limits(more, sizeof(more), session_limits(fs) & ~MS_NOSYMFOLLOW);
 	snprintf(source, sizeof(source), "fsname=%s", fs->source);
 
 	bool built = !fuse_opt_add_opt_escaped(&list, source) && !fuse_opt_add_opt(&list, more) &&
@@ -66,6 +87,27 @@ static bool build_arguments(const struct fs *fs, struct fuse_args *arguments)
 
 	free(list);
 	return built;
+}
+
+static void note_device(void *context, const struct mountinfo *mount)
+{
+	struct fs *fs = context;
+
+	if (!strcmp(mount->point, fs->mountpoint))
+		fs->device = mount->device;
+}
+
+static int keep_links_unfollowed(const struct fs *fs, struct error *error)
+{
+	struct mount_attr attributes = { .attr_set = MOUNT_ATTR_NOSYMFOLLOW };
+
+	/* Nobody else can use an ordinary user's mount, unless allow_other lets them. */
+	if (!(session_limits(fs) & MS_NOSYMFOLLOW) ||
+	    (geteuid() && !strstr(fs->config.kernel, "allow_")) ||
+	    !mount_setattr(AT_FDCWD, fs->mountpoint, 0, &attributes, sizeof(attributes)))
+		return 0;
+	return FAIL(error, "cannot give %s the backing's nosymfollow: %s", fs->mountpoint,
+		    strerror(errno));
 }
 
 int session_mount(struct fs *fs, uint64_t cache_bytes, struct error *error)
@@ -82,6 +124,13 @@ int session_mount(struct fs *fs, uint64_t cache_bytes, struct error *error)
 	/* Every busy thread has a buffer of this size, which a small cache cannot afford. */
 	fs->max_request_bytes =
 		CLAMP(cache_bytes / 128, 256 * KIB, CACHE_MAX_READ) & ~(64 * KIB - 1);
+	if (!(fs->flights = flights_create()) || !(fs->retries = retries_create()) ||
+	    !mappings_start(fs))
+		return FAIL(error, "out of memory");
+	if (fs->tree->root->mount->is_private && strstr(fs->config.kernel, "allow_other"))
+		log_warning(
+			"%s is mounted without allow_other, so other users are kept out here too",
+			fs->source);
 	fuse_set_log_func(relay_log);
 	if (build_arguments(fs, &arguments))
 		fs->session = fuse_session_new(&arguments, &ops, sizeof(ops), fs);
@@ -89,8 +138,9 @@ int session_mount(struct fs *fs, uint64_t cache_bytes, struct error *error)
 	if (!fs->session || fuse_session_mount(fs->session, fs->mountpoint) || wire_attach(fs))
 		return FAIL(error, "cannot mount on %s%s%s", fs->mountpoint,
 			    *complaint.text ? ": " : "", complaint.text);
+	mountinfo_each(note_device, fs);
 	mounted = true;
-	return 0;
+	return keep_links_unfollowed(fs, error);
 }
 
 bool session_is_mounted(const struct fs *fs)
@@ -100,28 +150,9 @@ bool session_is_mounted(const struct fs *fs)
 	return mounted && !poll(&fd, 1, 0);
 }
 
-/*
- * A thread that waits on its own daemon outlives kill -9. If it shared /dev/fuse, the kernel would
- * never see that closed and would wait for ever; so it has descriptors of its own, or does nothing.
- */
-static void *sync_mountpoint(void *path)
+int session_push_pages(struct fs *fs)
 {
-	int fd = close_range(0, ~0u, CLOSE_RANGE_UNSHARE) ? -1 : open(path, O_RDONLY | O_DIRECTORY);
-
-	if (fd >= 0) {
-		syncfs(fd);
-		close(fd);
-	}
-	return NULL;
-}
-
-void session_push_pages(struct fs *fs)
-{
-	struct thread thread;
-
-	if (session_is_mounted(fs) &&
-	    !thread_start(&thread, "syncfs", sync_mountpoint, (char *)fs->mountpoint))
-		thread_join(&thread);
+	return session_is_mounted(fs) ? mappings_push_all(fs) : 0;
 }
 
 void session_unmount(struct fs *fs)
@@ -129,4 +160,13 @@ void session_unmount(struct fs *fs)
 	mounted = false;
 	if (fs->session)
 		fuse_session_unmount(fs->session);
+}
+
+void session_destroy(struct fs *fs)
+{
+	if (fs->session)
+		fuse_session_destroy(fs->session);
+	mappings_stop(fs);
+	free(fs->retries);
+	free(fs->flights);
 }

@@ -5,9 +5,13 @@
  */
 #include "fs/wire.h"
 
+#include <errno.h>
 #include <linux/fuse.h>
 #include <string.h>
 #include <unistd.h>
+
+#include "backing/caller.h"
+#include "fs/flights.h"
 
 #define ALLOW_MMAP_FLAG2 (UINT32_C(1) << (36 - 32))
 
@@ -27,11 +31,14 @@ bool wire_inspect(struct fs *fs, const void *request, size_t bytes)
 	const struct fuse_in_header *header = request;
 	const struct fuse_init_in *init = (const void *)(header + 1);
 	const struct fuse_write_in *write = (const void *)(header + 1);
+	const struct fuse_open_in *open = (const void *)(header + 1);
 	const struct fuse_setattr_in *setattr = (const void *)(header + 1);
 
 	kills_privileges =
+		(header->opcode == FUSE_OPEN && open->open_flags & FUSE_OPEN_KILL_SUIDGID) ||
 		(header->opcode == FUSE_WRITE && write->write_flags & FUSE_WRITE_KILL_SUIDGID) ||
 		(header->opcode == FUSE_SETATTR && setattr->valid & FATTR_KILL_SUIDGID);
+	caller_set((struct caller_ids){ header->uid, header->gid, (pid_t)header->pid });
 	if (header->opcode == FUSE_INIT) {
 		bool extended =
 			init->flags & FUSE_INIT_EXT && bytes >= sizeof(*header) + sizeof(*init);
@@ -46,7 +53,10 @@ bool wire_inspect(struct fs *fs, const void *request, size_t bytes)
 
 static ssize_t send_reply(int fd, struct iovec *vectors, int count, void *fs)
 {
-	(void)fs;
+	if (!flight_claim_reply(fs, ((const struct fuse_out_header *)vectors->iov_base)->unique)) {
+		errno = ENOENT; /* as the kernel says of a request that it has given up */
+		return -1;
+	}
 	if (offer.pending && count == 2 && vectors[1].iov_len == sizeof(struct fuse_init_out)) {
 		struct fuse_init_out *reply = vectors[1].iov_base;
 

@@ -6,7 +6,7 @@
 /* Call once the session is mounted, before its first request. */
 int wire_attach(struct fs *fs);
 
-/* Looks at a request before libfuse does. Returns whether it is a read or a write. */
+/* Notes a request's caller and flags, before libfuse sees it. Returns whether it moves data. */
 bool wire_inspect(struct fs *fs, const void *request, size_t bytes);
 
 /* Whether this thread's request must clear setuid and setgid. */

@@ -1,323 +1,342 @@
-/* The table of nodes and their names. */
+/* The tables of nodes and names. */
 #include "tree/nodes.h"
 
 #include <errno.h>
-#include <limits.h>
-#include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
-#include <unistd.h>
+#include <wctype.h>
 
-void node_tell(struct node *node, const struct stat *st)
+uint64_t tree_number(const struct tree *tree, uint64_t device, uint64_t inode)
 {
-	node->size = st->st_size;
-	node->mode = st->st_mode;
-	node->uid = st->st_uid;
-	node->gid = st->st_gid;
-	if (node->writers)
-		node->told_early = true;
-}
-
-uint64_t nodes_inode(const struct nodes *nodes, uint64_t device, uint64_t inode)
-{
-	if (device == nodes->root.identity.device)
+	if (!tree->root || device == tree->root->identity.device)
 		return inode;
 	return inode ^ ((hash_u64(device) | 1) << 33 >> 1);
 }
 
-int nodes_init(struct nodes *nodes, struct cache *cache, int root_fd)
+static void review_sharing(struct node *node)
 {
-	struct rlimit limit = { 1024, 1024 };
-	struct io_stat stat;
-	int result = io_stat(root_fd, "", &stat);
+	node->shared = node->type == S_IFREG && !node_trusts(node, TRUST_NUMBERS) &&
+		       (node->twin || node->seen.links > MAX(node->name_count, 1));
+}
 
-	getrlimit(RLIMIT_NOFILE, &limit);
-	*nodes = (struct nodes){
-		.lock = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP,
-		.names_lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
-		.cache = cache,
-		.root = { .identity = stat.identity,
-			  .references = UINT64_MAX / 2,
-			  .fd = root_fd,
-			  .fd_users = 1 },
-		.idle_limit = CLAMP(limit.rlim_cur / 8, 4, 1024),
+void node_mark_twin_locked(struct node *node)
+{
+	node->twin = true;
+	review_sharing(node);
+}
+
+static struct attributes pack(const struct stat *st)
+{
+	return (struct attributes){
+		.size = st->st_size,
+		.blocks = st->st_blocks,
+		.seconds = { st->st_atim.tv_sec, st->st_mtim.tv_sec, st->st_ctim.tv_sec },
+		.nanoseconds = { st->st_atim.tv_nsec, st->st_mtim.tv_nsec, st->st_ctim.tv_nsec },
+		.mode = st->st_mode,
+		.uid = st->st_uid,
+		.gid = st->st_gid,
+		.links = st->st_nlink,
+		.device = st->st_rdev,
+		.block_bytes = st->st_blksize,
 	};
-	TAILQ_INIT(&nodes->idle);
-	node_tell(&nodes->root, &stat.st);
-	return result;
 }
 
-static void node_free(struct nodes *nodes, struct node *node)
+void node_recall(struct tree *tree, const struct node *node, struct backing_stat *stat)
 {
-	if (node->fd >= 0)
-		close(node->fd);
-	if (node->last_fd >= 0)
-		close(node->last_fd);
-	if (node->file)
-		cache_unwatch(nodes->cache, node->file);
-	free(node->last);
-	free(node);
+	const struct attributes *seen = &node->seen;
+
+	tree_lock(tree);
+	stat->identity = node->identity;
+	stat->mount_id = node->mount->id;
+	stat->st = (struct stat){
+		.st_dev = node->identity.device,
+		.st_ino = node->identity.inode,
+		.st_size = seen->size,
+		.st_blocks = seen->blocks,
+		.st_atim = { seen->seconds[0], seen->nanoseconds[0] },
+		.st_mtim = { seen->seconds[1], seen->nanoseconds[1] },
+		.st_ctim = { seen->seconds[2], seen->nanoseconds[2] },
+		.st_mode = seen->mode,
+		.st_uid = seen->uid,
+		.st_gid = seen->gid,
+		.st_nlink = node->deleted ? 0 : seen->links,
+		.st_rdev = seen->device,
+		.st_blksize = seen->block_bytes,
+	};
+	tree_unlock(tree);
 }
 
-void nodes_free(struct nodes *nodes)
+void node_see_locked(struct tree *tree, struct node *node, const struct backing_stat *stat)
 {
-	for (struct table_item *item = table_next(&nodes->table, NULL), *next; item; item = next) {
+	struct attributes now = pack(&stat->st);
+
+	/* A new number on a file that has changed is a new file; by itself it is the backing's
+	 * whim. */
+	if (node != tree->root && !backing_same_identity(&node->identity, &stat->identity)) {
+		if (node->type != S_IFDIR &&
+		    (now.size != node->seen.size || now.seconds[1] != node->seen.seconds[1] ||
+		     now.nanoseconds[1] != node->seen.nanoseconds[1]))
+			node->number =
+				tree_number(tree, stat->identity.device, stat->identity.inode);
+		node->identity = stat->identity;
+	}
+	node->seen = now;
+	review_sharing(node);
+}
+
+void node_see(struct tree *tree, struct node *node, const struct backing_stat *stat)
+{
+	tree_lock(tree);
+	node_see_locked(tree, node, stat);
+	tree_unlock(tree);
+}
+
+bool node_is_orphan_locked(const struct tree *tree, const struct node *node)
+{
+	return !node->name_count && !node->deleted && node != tree->root;
+}
+
+bool node_is_mute(struct tree *tree, const struct node *node)
+{
+	if (node_trusts(node, TRUST_FSTAT))
+		return false;
+	tree_lock(tree);
+
+	bool mute = node_is_orphan_locked(tree, node);
+
+	tree_unlock(tree);
+	return mute;
+}
+
+struct node *node_create_locked(struct tree *tree, struct backing_mount *mount,
+				const struct backing_stat *stat)
+{
+	struct node *node = calloc(1, sizeof(*node));
+	/* Numbers that mean nothing may all be the same. */
+	uint64_t hash = backing_trusts(mount, TRUST_NUMBERS)
+				? backing_identity_hash(&stat->identity)
+				: hash_u64((uintptr_t)node);
+
+	if (!node || !table_add(&tree->nodes, &node->item, hash)) {
+		free(node);
+		return NULL;
+	}
+	node->mount = mount;
+	node->type = stat->st.st_mode & S_IFMT;
+	node->identity = stat->identity;
+	node->number = tree_number(tree, stat->identity.device, stat->identity.inode);
+	node->references = 1;
+	node_see_locked(tree, node, stat);
+	return node;
+}
+
+struct node *node_by_identity_locked(const struct tree *tree, const struct backing_stat *stat)
+{
+	uint64_t hash = backing_identity_hash(&stat->identity);
+
+	for (struct table_item *item = NULL; (item = table_find(&tree->nodes, hash, item));) {
 		struct node *node = CONTAINER_OF(item, struct node, item);
 
-		next = table_next(&nodes->table, item);
-		for (struct alias *alias; (alias = node->aliases); free(alias))
-			node->aliases = alias->next;
-		node_free(nodes, node);
-	}
-	table_free(&nodes->table);
-}
-
-/* Freeing a node lets go of its parents, so this works through a list of names, not the stack. */
-void node_put_locked(struct nodes *nodes, struct node *node, uint64_t count)
-{
-	for (struct alias *pending = NULL, *alias;; count = 1) {
-		node->references -= count;
-		if (!node->references) {
-			while ((alias = node->aliases)) {
-				node->aliases = alias->next;
-				alias->next = pending;
-				pending = alias;
-			}
-			if (node->fd >= 0) {
-				TAILQ_REMOVE(&nodes->idle, node, idle_entry);
-				nodes->idle_count--;
-			}
-			table_remove(&nodes->table, &node->item);
-			node_free(nodes, node);
-		}
-		if (!(alias = pending))
-			return;
-		pending = alias->next;
-		node = alias->parent;
-		free(alias);
-	}
-}
-
-void node_drop_alias_locked(struct nodes *nodes, struct alias **link)
-{
-	struct alias *alias = *link;
-
-	*link = alias->next;
-	node_put_locked(nodes, alias->parent, 1);
-	free(alias);
-}
-
-void nodes_forget(struct nodes *nodes, struct node *node, uint64_t count)
-{
-	pthread_mutex_lock(&nodes->lock);
-
-	/* Closing a deleted file frees its blocks, which can take a while. */
-	int last_fd = node->references == count ? atomic_exchange(&node->last_fd, -1) : -1;
-
-	nodes->peak_count = MAX(nodes->peak_count, nodes->table.count);
-	node_put_locked(nodes, node, count);
-
-	bool shrunk = nodes->peak_count > 4096 && nodes->table.count < nodes->peak_count / 2;
-
-	if (shrunk)
-		nodes->peak_count = 0;
-	pthread_mutex_unlock(&nodes->lock);
-	if (last_fd >= 0)
-		close(last_fd);
-	if (shrunk)
-		malloc_trim(0);
-}
-
-static struct node *find(const struct nodes *nodes, const struct io_stat *stat)
-{
-	uint64_t hash = io_identity_hash(&stat->identity);
-	struct table_item *item = NULL;
-
-	while ((item = table_find(&nodes->table, hash, item))) {
-		struct node *node = CONTAINER_OF(item, struct node, item);
-
-		if (!node->last && io_same_file(&node->identity, &stat->identity) &&
-		    !((node->mode ^ stat->st.st_mode) & S_IFMT))
+		/* A deleted file's number is free for another. The root has no name to be given. */
+		if (!node->deleted && node != tree->root &&
+		    node->type == (stat->st.st_mode & S_IFMT) &&
+		    backing_same_identity(&node->identity, &stat->identity))
 			return node;
 	}
 	return NULL;
 }
 
-static struct alias **find_alias(struct node *node, const struct node *parent, const char *name)
+static void unbind(struct name *name)
 {
-	struct alias **link = &node->aliases;
+	LIST_REMOVE(name, of_node);
+	name->node->name_count--;
+}
 
-	while (*link && ((*link)->parent != parent || strcmp((*link)->name, name) != 0))
-		link = &(*link)->next;
-	return link;
+void node_get(struct tree *tree, struct node *node)
+{
+	tree_lock(tree);
+	node->references++;
+	tree_unlock(tree);
+}
+
+/* Freeing a node lets go of its parents, so this works through a list of names, not the stack. */
+void node_put_locked(struct tree *tree, struct node *node)
+{
+	LIST_HEAD(, name) pending = LIST_HEAD_INITIALIZER(pending);
+
+	for (struct name *name;; free(name)) {
+		if (!--node->references && !node->lookups) {
+			while ((name = LIST_FIRST(&node->names))) {
+				unbind(name);
+				table_remove(&tree->names, &name->item);
+				LIST_INSERT_HEAD(&pending, name, of_node);
+			}
+			table_remove(&tree->nodes, &node->item);
+			free(node->contents);
+			free(node);
+		}
+		if (!(name = LIST_FIRST(&pending)))
+			return;
+		LIST_REMOVE(name, of_node);
+		node = name->parent;
+	}
+}
+
+void node_put(struct tree *tree, struct node *node)
+{
+	if (!node)
+		return;
+	tree_lock(tree);
+	node_put_locked(tree, node);
+	tree_unlock(tree);
+}
+
+void nodes_free(struct tree *tree)
+{
+	for (struct table_item *item = table_next(&tree->names, NULL), *next; item; item = next) {
+		next = table_next(&tree->names, item);
+		free(CONTAINER_OF(item, struct name, item));
+	}
+	for (struct table_item *item = table_next(&tree->nodes, NULL), *next; item; item = next) {
+		struct node *node = CONTAINER_OF(item, struct node, item);
+
+		next = table_next(&tree->nodes, item);
+		free(node->contents);
+		free(node);
+	}
+	table_free(&tree->names);
+	table_free(&tree->nodes);
+}
+
+/* The next character of UTF-8, in upper case, as NTFS and exFAT compare them. */
+static uint32_t next_folded(const struct tree *tree, const unsigned char **text)
+{
+	uint32_t character = *(*text)++;
+
+	if (character < 0xc0)
+		return character - 'a' < 26 ? character - 'a' + 'A' : character;
+	character &= character < 0xe0 ? 0x1f : 0x0f;
+	while ((**text & 0xc0) == 0x80)
+		character = character << 6 | (*(*text)++ & 0x3f);
+	return tree->unicode ? towupper_l(character, tree->unicode) : character;
+}
+
+uint64_t name_hash(const struct tree *tree, const struct node *parent, const char *text)
+{
+	uint64_t hash = hash_u64((uintptr_t)parent);
+
+	for (const unsigned char *at = (const unsigned char *)text; *at;)
+		hash = (hash ^ next_folded(tree, &at)) * 0x100000001b3;
+	return hash_u64(hash);
+}
+
+struct name *name_find_locked(const struct tree *tree, const struct node *parent, const char *text)
+{
+	uint64_t hash = name_hash(tree, parent, text);
+
+	for (struct table_item *item = NULL; (item = table_find(&tree->names, hash, item));) {
+		struct name *name = CONTAINER_OF(item, struct name, item);
+
+		if (name->parent == parent && !strcmp(name->text, text))
+			return name;
+	}
+	return NULL;
 }
 
 static bool is_within(const struct node *directory, const struct node *ancestor)
 {
-	while (directory != ancestor && directory->aliases)
-		directory = directory->aliases->parent;
+	while (directory != ancestor && directory->name_count)
+		directory = LIST_FIRST(&directory->names)->parent;
 	return directory == ancestor;
 }
 
-/* Puts a name first among the node's. A node with one link keeps no other. */
-static int add_alias(struct nodes *nodes, struct node *node, struct node *parent, const char *name,
-		     bool only)
+static struct name *name_create(struct tree *tree, struct node *parent, const char *text)
 {
-	struct alias **link = find_alias(node, parent, name), *alias = *link;
+	struct name *name = malloc(sizeof(*name) + strlen(text) + 1);
 
-	if (alias) {
-		*link = alias->next;
-	} else {
-		if (S_ISDIR(node->mode) && is_within(parent, node))
-			return -ELOOP;
-		if (!(alias = malloc(sizeof(*alias) + strlen(name) + 1)))
-			return -ENOMEM;
-		memcpy(alias->name, name, strlen(name) + 1);
-		alias->parent = parent;
-		parent->references++;
-		node->named_at = ++nodes->clock;
+	if (!name || !table_add(&tree->names, &name->item, name_hash(tree, parent, text))) {
+		free(name);
+		return NULL;
 	}
-	alias->next = node->aliases;
-	node->aliases = alias;
-	while (only && alias->next)
-		node_drop_alias_locked(nodes, &alias->next);
+	memcpy(name->text, text, strlen(text) + 1);
+	name->parent = parent;
+	parent->references++;
+	return name;
+}
+
+int name_bind_locked(struct tree *tree, struct node *node, struct node *parent, const char *text)
+{
+	struct name *name = name_find_locked(tree, parent, text);
+
+	if (node->type == S_IFDIR && !(name && name->node == node) && is_within(parent, node))
+		return -ELOOP;
+	if (name)
+		unbind(name);
+	else if (!(name = name_create(tree, parent, text)))
+		return -ENOMEM;
+	name->node = node;
+	LIST_INSERT_HEAD(&node->names, name, of_node);
+	node->name_count++;
+	review_sharing(node);
 	return 0;
 }
 
-static bool has_one_name(const struct stat *st)
+void name_drop_locked(struct tree *tree, struct name *name)
 {
-	return S_ISDIR(st->st_mode) || st->st_nlink <= 1;
+	if (!name)
+		return;
+	unbind(name);
+	table_remove(&tree->names, &name->item);
+	node_put_locked(tree, name->parent);
+	free(name);
 }
 
-static struct node *create(struct nodes *nodes, const struct io_stat *stat)
+void node_path(struct tree *tree, const struct node *node, char *path, size_t size)
 {
-	struct node *node = calloc(1, sizeof(*node));
+	char *end = path + size, *start = end;
+	const struct name *name;
 
-	if (!node || !table_add(&nodes->table, &node->item, io_identity_hash(&stat->identity))) {
-		free(node);
-		return NULL;
-	}
-	node->identity = stat->identity;
-	node->fd = -1;
-	node->last_fd = -1;
-	return node;
-}
+	tree_lock(tree);
+	for (; (name = LIST_FIRST(&node->names)) && (size_t)(start - path) > strlen(name->text);
+	     node = name->parent) {
+		size_t length = strlen(name->text);
 
-int nodes_add(struct nodes *nodes, struct node *parent, const char *name,
-	      const struct io_stat *stat, uint64_t asked_at, struct node **added)
-{
-	bool only = has_one_name(&stat->st);
-	int result = -ENOMEM;
-
-	pthread_mutex_lock(&nodes->lock);
-
-	struct node *node = find(nodes, stat);
-
-	if (node || (node = create(nodes, stat))) {
-		node->references++;
-		node_tell(node, &stat->st);
-		result = only && node->named_at > asked_at
-				 ? 0
-				 : add_alias(nodes, node, parent, name, only);
-		if (result)
-			node_put_locked(nodes, node, 1);
-		else
-			*added = node;
-	}
-	pthread_mutex_unlock(&nodes->lock);
-	return result;
-}
-
-static const char *path_locked(const struct nodes *nodes, const struct node *node, char *buffer,
-			       size_t size)
-{
-	char *start = buffer + size;
-
-	for (; node->aliases; node = node->aliases->parent) {
-		size_t length = strlen(node->aliases->name);
-
-		if ((size_t)(start - buffer) <= length)
-			return "";
 		start -= length + 1;
-		memcpy(start, node->aliases->name, length);
+		memcpy(start, name->text, length);
 		start[length] = '/';
 	}
-	buffer[size - 1] = '\0';
-	return node == &nodes->root && start < buffer + size ? start : "";
+	tree_unlock(tree);
+	end[-1] = '\0';
+	if (node == tree->root && start < end)
+		memmove(path, start, end - start);
+	else
+		*path = '\0';
 }
 
-const char *node_path(struct nodes *nodes, const struct node *node, char *buffer, size_t size)
+struct ticket ticket_take_locked(struct tree *tree, uint64_t hash)
 {
-	pthread_mutex_lock(&nodes->lock);
+	const struct stripe *stripe = &tree->stripes[hash % TREE_STRIPES];
 
-	const char *path = path_locked(nodes, node, buffer, size);
-
-	pthread_mutex_unlock(&nodes->lock);
-	return path;
-}
-
-static void refresh_path(struct nodes *nodes, struct node *node)
-{
-	char buffer[PATH_MAX];
-
-	if (node->file)
-		cache_set_path(nodes->cache, node->file,
-			       path_locked(nodes, node, buffer, sizeof(buffer)));
-}
-
-void nodes_rename(struct nodes *nodes, const struct io_stat *stat, struct node *parent,
-		  const char *name, struct node *new_parent, const char *new_name)
-{
-	pthread_mutex_lock(&nodes->lock);
-
-	struct node *node = find(nodes, stat);
-	struct alias **link = node ? find_alias(node, parent, name) : NULL;
-
-	if (link && *link)
-		node_drop_alias_locked(nodes, link);
-	if (node && new_parent) {
-		/* Without memory for the name, the node is stale until the next lookup. */
-		add_alias(nodes, node, new_parent, new_name, false);
-		refresh_path(nodes, node);
-		nodes->paths_moved |= S_ISDIR(node->mode);
-	} else if (node && has_one_name(&stat->st) && (node->last = malloc(sizeof(*node->last)))) {
-		*node->last = stat->st;
-		node->last->st_nlink = 0;
+	while (stripe->changing) {
+		thread_will_block();
+		pthread_cond_wait(&tree->name_changed, &tree->lock);
 	}
-	pthread_mutex_unlock(&nodes->lock);
+	return (struct ticket){ stripe, stripe->changes };
 }
 
-void nodes_keep_reachable(struct nodes *nodes, const struct io_stat *stat, int fd)
+bool ticket_holds_locked(struct ticket ticket)
 {
-	pthread_mutex_lock(&nodes->lock);
-
-	struct node *node = find(nodes, stat);
-	bool taken = node && node->last_fd < 0 && !(node->aliases && node->aliases->next);
-
-	if (taken)
-		node->last_fd = fd;
-	pthread_mutex_unlock(&nodes->lock);
-	if (!taken)
-		close(fd);
+	return ticket.stripe->changes == ticket.changes;
 }
 
-bool node_is_deleted(struct nodes *nodes, const struct node *node)
+void name_begin_change_locked(struct tree *tree, uint64_t hash)
 {
-	pthread_mutex_lock(&nodes->lock);
-
-	bool deleted = node->last && node->last_fd < 0;
-
-	pthread_mutex_unlock(&nodes->lock);
-	return deleted;
+	tree->stripes[hash % TREE_STRIPES].changing++;
+	tree->stripes[hash % TREE_STRIPES].changes++;
 }
 
-void nodes_refresh_paths(struct nodes *nodes)
+void name_end_change_locked(struct tree *tree, uint64_t hash)
 {
-	if (!atomic_exchange(&nodes->paths_moved, false))
-		return;
-	pthread_mutex_lock(&nodes->lock);
-	for (struct table_item *item = NULL; (item = table_next(&nodes->table, item));)
-		refresh_path(nodes, CONTAINER_OF(item, struct node, item));
-	pthread_mutex_unlock(&nodes->lock);
+	tree->stripes[hash % TREE_STRIPES].changing--;
+	pthread_cond_broadcast(&tree->name_changed);
 }

@@ -1,113 +1,156 @@
 /*
- * The inodes that the kernel knows. A node holds names, not a descriptor, so that there can be
- * any number of them; whatever a name leads to is checked against the node's identity. A node
- * that none of its names reaches is -ESTALE, on which the kernel looks the path up afresh.
+ * The tree's files, and their names. A node is one file, and one inode to the kernel. It holds
+ * names, not a descriptor, so that there can be any number of them, and it lasts while the kernel
+ * knows it, the cache has blocks of it, or something below it lasts.
+ *
+ * Under TRUST_NUMBERS a node is found by its identity. Elsewhere a file is its name, and has a
+ * second only by a link that we made. A node that none of its names reaches is -ESTALE, on which
+ * the kernel looks the path up afresh. Throughout src/tree, failures are -errno.
+ *
+ * tree->lock guards everything here that is not atomic or constant. It is never held across a call
+ * on the backing or the cache. The lock order is contents->lock, the cache's, tree->lock.
  */
 #pragma once
 
+#include <locale.h>
 #include <sys/queue.h>
 
-#include "cache/cache.h"
+#include "backing/attributes.h"
+#include "backing/mount.h"
 #include "util/table.h"
 #include "util/thread.h"
 
-struct node {
-	struct table_item item;
-	struct io_identity identity;
-	uint64_t references; /* the kernel's lookups, and the names of its children */
-	struct alias *aliases;
-	uint64_t named_at; /* the table's clock when it last got a new name */
-	struct stat *last; /* its attributes, once its last name was removed */
+enum { TREE_STRIPES = 1024 };
 
-	atomic_int last_fd; /* see nodes_keep_reachable(); or -1 */
+struct name {
+	struct table_item item; /* by parent and text, whatever its case */
+	LIST_ENTRY(name) of_node;
+	struct node *parent, *node;
+	char text[];
+};
+
+/* A struct stat in half the room. */
+struct attributes {
+	int64_t size, blocks, seconds[3];
+	uint32_t nanoseconds[3], mode, uid, gid, links, device, block_bytes;
+};
+
+struct node {
+	struct table_item item; /* by identity */
+	LIST_HEAD(, name) names;
+	struct backing_mount *mount; /* constant */
+	struct backing_identity identity;
+	uint64_t number;     /* the inode number to show, which outlasts the backing's */
+	uint64_t lookups;    /* the kernel's */
+	uint32_t references; /* ours, and the names of its children */
+	uint32_t name_count;
+	struct attributes seen; /* the backing's, when we last looked */
 
 	/* What the kernel was last told. */
-	_Atomic uint64_t size, epoch;
-	_Atomic uint32_t mode, uid, gid;
-	atomic_bool
-		told_early; /* while it had writers, so writeback may have moved its ctime since */
+	_Atomic uint64_t told_size;
+	_Atomic uint32_t told_mode, told_uid, told_gid;
 
-	_Atomic uint32_t writers;
+	uint16_t type;	    /* constant */
+	bool deleted;	    /* we removed its last name */
+	bool may_hide;	    /* a directory, from which we removed a file that may have been open */
+	atomic_bool twin;   /* another node may be the same file, though its link count says not */
+	atomic_bool shared; /* for that or any other reason */
 
-	struct cache_file *_Atomic file; /* watched, from its first open */
-
-	/* A directory keeps a descriptor while it is in use, and for a while after. */
-	int fd;
-	uint32_t fd_users;
-	TAILQ_ENTRY(node) idle_entry;
+	struct contents *_Atomic contents; /* from its first open; see stamps.h */
+	struct descriptor *descriptor;	   /* see descriptors.h */
 };
 
-struct nodes {
+struct tree {
 	pthread_mutex_t lock;
-	/* Shared from a rename or unlink until the table knows of it. Comes before `lock`. */
-	pthread_rwlock_t names_lock;
+	struct backing *backing;
 	struct cache *cache;
-	struct node root;
-	struct table table;
-	_Atomic uint64_t clock; /* ticks with each new name */
+	struct node *root;
+	struct table nodes, names;
 	size_t peak_count;
-	TAILQ_HEAD(, node) idle;
-	uint32_t idle_count, idle_limit;
-	atomic_bool paths_moved;
+	locale_t unicode;
+	_Atomic uint64_t epoch;
+	struct descriptors *descriptors;
+
+	/* Which names we are changing in the backing, by their hashes. */
+	struct stripe {
+		uint32_t changing, changes;
+	} stripes[TREE_STRIPES];
+	pthread_cond_t name_changed;
 };
 
-int nodes_init(struct nodes *nodes, struct cache *cache, int root_fd);
-void nodes_free(struct nodes *nodes);
+static inline void tree_lock(struct tree *tree)
+{
+	pthread_mutex_lock(&tree->lock);
+}
+
+static inline void tree_unlock(struct tree *tree)
+{
+	pthread_mutex_unlock(&tree->lock);
+}
+
+static inline bool node_trusts(const struct node *node, enum backing_trust with)
+{
+	return backing_trusts(node->mount, with);
+}
+
+/* Lifetimes. A function whose name ends in _locked needs tree->lock. */
+
+/* A nameless node with one reference; NULL if there is no memory. */
+struct node *node_create_locked(struct tree *tree, struct backing_mount *mount,
+				const struct backing_stat *stat);
+void node_get(struct tree *tree, struct node *node);
+void node_put(struct tree *tree, struct node *node); /* NULL does nothing */
+void node_put_locked(struct tree *tree, struct node *node);
+void nodes_free(struct tree *tree);
+
+/* The node that `stat` is positive proof of, or NULL. */
+struct node *node_by_identity_locked(const struct tree *tree, const struct backing_stat *stat);
+
+/* Attributes. */
+
+/* Takes note of what the backing has just said of it. */
+void node_see_locked(struct tree *tree, struct node *node, const struct backing_stat *stat);
+void node_see(struct tree *tree, struct node *node, const struct backing_stat *stat);
+void node_recall(struct tree *tree, const struct node *node, struct backing_stat *stat);
 
 /*
  * The inode number to show. A mount has one device number, so files in a subvolume or another
  * filesystem inside the backing need numbers of their own, or find and cp take them for others.
  */
-uint64_t nodes_inode(const struct nodes *nodes, uint64_t device, uint64_t inode);
+uint64_t tree_number(const struct tree *tree, uint64_t device, uint64_t inode);
 
-/*
- * Counts a lookup of what `stat` describes. `parent` is in use by the caller. The kernel lets a
- * lookup overlap a rename, so `asked_at` is the clock from before the stat, and a newer name stays.
- */
-int nodes_add(struct nodes *nodes, struct node *parent, const char *name,
-	      const struct io_stat *stat, uint64_t asked_at, struct node **node);
-void nodes_forget(struct nodes *nodes, struct node *node, uint64_t count);
+/* Someone else took its last name. */
+bool node_is_orphan_locked(const struct tree *tree, const struct node *node);
 
-/* A name has moved, or is gone if `new_parent` is NULL. `stat` is from before. */
-void nodes_rename(struct nodes *nodes, const struct io_stat *stat, struct node *parent,
-		  const char *name, struct node *new_parent, const char *new_name);
+/* An orphan of a backing that goes by names: what that says of it is of another file. */
+bool node_is_mute(struct tree *tree, const struct node *node);
+void node_mark_twin_locked(struct node *node);
 
-/*
- * For a node that is losing a name: if that is its last, it takes `fd`, an O_PATH descriptor, until
- * the kernel forgets it. Someone may have it open, or may just have looked it up.
- */
-void nodes_keep_reachable(struct nodes *nodes, const struct io_stat *stat, int fd);
+/* Names. */
 
-/* Its last name was removed through the mount, and only an open that came first still has it. */
-bool node_is_deleted(struct nodes *nodes, const struct node *node);
+uint64_t name_hash(const struct tree *tree, const struct node *parent, const char *text);
+struct name *name_find_locked(const struct tree *tree, const struct node *parent, const char *text);
 
-/* Gives the cache the new paths of the files in directories that have been renamed. */
-void nodes_refresh_paths(struct nodes *nodes);
+/* Makes this the node's first name, taking it from any other. */
+int name_bind_locked(struct tree *tree, struct node *node, struct node *parent, const char *text);
+void name_drop_locked(struct tree *tree, struct name *name); /* NULL does nothing */
 
 /* The path below the backing directory; "" if it has none or it does not fit. */
-const char *node_path(struct nodes *nodes, const struct node *node, char *buffer, size_t size);
-void node_tell(struct node *node, const struct stat *st);
-
-/* A directory's O_PATH descriptor, on loan until node_return(); or -errno. */
-int node_borrow(struct nodes *nodes, struct node *directory);
-void node_return(struct nodes *nodes, struct node *directory);
-
-int node_stat(struct nodes *nodes, struct node *node, struct io_stat *stat);
+void node_path(struct tree *tree, const struct node *node, char *path, size_t size);
 
 /*
- * A new descriptor, or -errno. Unless `by_name`, an open file that someone else has renamed or
- * replaced is reached through the cache's descriptor. `stat` ignores unwritten data.
+ * The kernel lets a lookup overlap a rename, so what the backing says of a name can be out of date
+ * when it arrives. A ticket is taken first, when the name is not being changed, and checked after.
  */
-int node_open(struct nodes *nodes, struct node *node, int flags, bool by_name,
-	      struct io_stat *stat);
-
-/* For nodes.c and resolve.c. */
-
-struct alias {
-	struct alias *next;
-	struct node *parent;
-	char name[];
+struct ticket {
+	const struct stripe *stripe;
+	uint32_t changes;
 };
 
-void node_put_locked(struct nodes *nodes, struct node *node, uint64_t count);
-void node_drop_alias_locked(struct nodes *nodes, struct alias **link);
+/* Drops the lock while it waits. */
+struct ticket ticket_take_locked(struct tree *tree, uint64_t hash);
+bool ticket_holds_locked(struct ticket ticket);
+
+/* From before a name is changed in the backing until the table knows of it. */
+void name_begin_change_locked(struct tree *tree, uint64_t hash);
+void name_end_change_locked(struct tree *tree, uint64_t hash);

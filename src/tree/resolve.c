@@ -1,247 +1,190 @@
-/* Getting from a node to its backing file, one checked name at a time and through no symlink. */
+/* Walking a node's names. */
+#include "tree/resolve.h"
+
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
-#include <stdio.h>
-#include <unistd.h>
+#include <string.h>
 
-#include "tree/nodes.h"
-
-#define STAT_ONLY (-1)
-
-static void lend_locked(struct nodes *nodes, struct node *directory)
-{
-	directory->references++;
-	if (directory->fd_users++)
-		return;
-	TAILQ_REMOVE(&nodes->idle, directory, idle_entry);
-	nodes->idle_count--;
-}
-
-static void return_locked(struct nodes *nodes, struct node *directory)
-{
-	if (!--directory->fd_users) {
-		TAILQ_INSERT_TAIL(&nodes->idle, directory, idle_entry);
-		nodes->idle_count++;
-	}
-	if (nodes->idle_count > nodes->idle_limit) {
-		struct node *oldest = TAILQ_FIRST(&nodes->idle);
-
-		TAILQ_REMOVE(&nodes->idle, oldest, idle_entry);
-		nodes->idle_count--;
-		close(oldest->fd);
-		oldest->fd = -1;
-	}
-	node_put_locked(nodes, directory, 1);
-}
-
-void node_return(struct nodes *nodes, struct node *directory)
-{
-	pthread_mutex_lock(&nodes->lock);
-	return_locked(nodes, directory);
-	pthread_mutex_unlock(&nodes->lock);
-}
+#include "backing/caller.h"
+#include "backing/names.h"
+#include "tree/descriptors.h"
+#include "tree/identity.h"
 
 static int stale_if_absent(int result)
 {
 	return result == -ENOENT || result == -ENOTDIR || result == -ELOOP ? -ESTALE : result;
 }
 
-static bool is_node(const struct node *node, const struct io_stat *stat)
+static int open_checked(struct tree *tree, struct node *node, int directory_fd, const char *text,
+			int flags, bool opening, struct backing_stat *stat)
 {
-	return io_same_file(&node->identity, &stat->identity) &&
-	       !((node->mode ^ stat->st.st_mode) & S_IFMT);
-}
+	int fd = backing_open(directory_fd, text, flags);
 
-/* Opens, or with STAT_ONLY looks at, `name` in `fd`, or `fd` itself if that is "". */
-static int try_name(struct nodes *nodes, const struct node *node, int fd, const char *name,
-		    int flags, struct io_stat *stat)
-{
-	struct fd_path path;
-	int result;
-
-	if (flags == STAT_ONLY) {
-		result = stale_if_absent(cache_stat(nodes->cache, fd, name, stat));
-		return result || is_node(node, stat) ? result : -ESTALE;
-	}
-	if (!*name)
-		path = io_fd_path(fd);
-	/* O_NONBLOCK, in case someone has put a FIFO in the file's place. */
-	fd = openat(fd, *name ? name : path.text,
-		    flags | O_CLOEXEC | O_NONBLOCK | O_NOCTTY | (*name ? O_NOFOLLOW : 0));
 	if (fd < 0)
-		return stale_if_absent(-errno);
-	result = flags & O_PATH ? io_stat(fd, "", stat) : io_stat_fresh(fd, stat);
-	if (!result && is_node(node, stat))
+		return stale_if_absent(fd);
+
+	int result = (opening ? backing_stat_fresh : backing_stat)(fd, "", stat);
+
+	if (!result && identity_matches(tree, node, stat, opening))
 		return fd;
-	close(fd);
+	backing_close(fd);
 	return result ? stale_if_absent(result) : -ESTALE;
 }
 
-/* Opens the topmost directory on the way to this one that has no descriptor. */
-static int open_next_locked(struct nodes *nodes, struct node *directory)
+/* A name to try, which stays good with no lock held. */
+struct attempt {
+	struct node *parent;
+	struct ticket ticket;
+	char text[BACKING_NAME_BYTES];
+};
+
+static bool attempt_begin(struct tree *tree, const struct node *node, struct attempt *attempt)
 {
-	char name[NAME_MAX + 1];
-	struct io_stat stat;
+	const struct name *name;
 
-	while (directory->aliases && directory->aliases->parent->fd < 0)
-		directory = directory->aliases->parent;
-	if (!directory->aliases)
-		return -ESTALE;
+	tree_lock(tree);
+	while ((name = LIST_FIRST(&node->names))) {
+		uint64_t hash = name->item.hash;
 
-	struct node *parent = directory->aliases->parent;
-
-	snprintf(name, sizeof(name), "%s", directory->aliases->name);
-	lend_locked(nodes, parent);
-	directory->references++;
-	pthread_mutex_unlock(&nodes->lock);
-
-	int fd = try_name(nodes, directory, parent->fd, name, O_PATH | O_DIRECTORY, &stat);
-
-	pthread_mutex_lock(&nodes->lock);
-	return_locked(nodes, parent);
-	if (fd >= 0 && directory->fd < 0) {
-		directory->fd = fd;
-		directory->fd_users = 1;
-		return_locked(nodes, directory);
-		return 0;
+		attempt->ticket = ticket_take_locked(tree, hash);
+		if (!(name = LIST_FIRST(&node->names)) || name->item.hash == hash)
+			break;
 	}
-	if (fd >= 0)
-		close(fd);
-	node_put_locked(nodes, directory, 1);
-	return MIN(fd, 0);
+	if (name) {
+		memcpy(attempt->text, name->text, strlen(name->text) + 1);
+		attempt->parent = name->parent;
+		attempt->parent->references++;
+	}
+	tree_unlock(tree);
+	return name;
 }
 
-static int borrow_locked(struct nodes *nodes, struct node *directory)
+/* Returns whether to try again. The last name is kept, for it may come back. */
+static bool attempt_end(struct tree *tree, struct node *node, const struct attempt *attempt,
+			int result, const struct backing_stat *stat)
 {
-	int result = 0;
+	tree_lock(tree);
 
-	directory->references++;
-	while (!result && directory->fd < 0)
-		result = open_next_locked(nodes, directory);
-	if (!result) {
-		lend_locked(nodes, directory);
-		result = directory->fd;
+	struct name *name =
+		result == -ESTALE ? name_find_locked(tree, attempt->parent, attempt->text) : NULL;
+	bool again = !ticket_holds_locked(attempt->ticket) &&
+		     (result < 0 || !node_trusts(node, TRUST_NUMBERS));
+
+	if (!again && result == -ESTALE && node->name_count) {
+		bool had_name = name && name->node == node;
+
+		again = !had_name || node->name_count > 1;
+		if (had_name && again)
+			name_drop_locked(tree, name);
 	}
-	node_put_locked(nodes, directory, 1);
-	return result;
+	if (!again && result >= 0)
+		node_see_locked(tree, node, stat);
+	node_put_locked(tree, attempt->parent);
+	tree_unlock(tree);
+	return again;
 }
 
-static int borrow_once(struct nodes *nodes, struct node *directory)
+int resolve_by_name(struct tree *tree, struct node *node, int flags, bool opening,
+		    struct backing_stat *stat)
 {
-	pthread_mutex_lock(&nodes->lock);
+	struct attempt attempt;
 
-	int fd = borrow_locked(nodes, directory);
+	if (!caller_may_enter(node->mount))
+		return -EACCES;
+	while (attempt_begin(tree, node, &attempt)) {
+		int result = resolve_directory(tree, attempt.parent);
 
-	pthread_mutex_unlock(&nodes->lock);
+		if (result >= 0) {
+			result = open_checked(tree, node, result, attempt.text, flags, opening,
+					      stat);
+			descriptor_return(tree, attempt.parent);
+		}
+		if (!attempt_end(tree, node, &attempt, result, stat))
+			return result;
+		if (result >= 0)
+			backing_close(result);
+	}
+	return -ESTALE;
+}
+
+/* The topmost directory on the way to this one that has no descriptor, with a reference. */
+static struct node *first_to_open(struct tree *tree, struct node *directory)
+{
+	tree_lock(tree);
+	while (directory->name_count && !LIST_FIRST(&directory->names)->parent->descriptor)
+		directory = LIST_FIRST(&directory->names)->parent;
+	directory->references++;
+	tree_unlock(tree);
+	return directory;
+}
+
+int resolve_directory(struct tree *tree, struct node *directory)
+{
+	int fd = caller_may_enter(directory->mount) ? descriptor_borrow(tree, directory) : -EACCES;
+
+	while (fd == -ENOENT) {
+		struct node *next = first_to_open(tree, directory);
+		struct backing_stat stat;
+
+		fd = resolve_by_name(tree, next, O_PATH | O_DIRECTORY, false, &stat);
+		fd = fd < 0 ? fd : descriptor_offer(tree, next, fd);
+		if (fd >= 0 && next != directory)
+			descriptor_return(tree, next);
+		/* We may have just removed it, and then it keeps a descriptor. */
+		if (fd >= 0 ? next != directory : fd == -ESTALE) {
+			int lent = descriptor_borrow(tree, directory);
+
+			fd = lent >= 0 || fd >= 0 ? lent : fd;
+		}
+		node_put(tree, next);
+	}
 	return fd;
 }
 
-int node_borrow(struct nodes *nodes, struct node *directory)
+static int grip_lent(struct tree *tree, struct grip *grip, int fd)
 {
-	int fd = borrow_once(nodes, directory);
+	int result = fd < 0 ? fd : backing_stat(fd, "", &grip->stat);
 
-	if (fd == -ESTALE) {
-		pthread_rwlock_wrlock(&nodes->names_lock);
-		fd = borrow_once(nodes, directory);
-		pthread_rwlock_unlock(&nodes->names_lock);
-	}
-	return fd;
+	grip->fd = fd;
+	grip->kind = GRIP_LENT;
+	if (!result)
+		node_see(tree, grip->node, &grip->stat);
+	return stale_if_absent(result);
 }
 
-/* Tries a file's first name. -ENOENT if it has none. */
-static int try_first_alias(struct nodes *nodes, struct node *node, int flags, struct io_stat *stat)
+/* Returns whether the cache has a descriptor. */
+static bool grip_shared(struct tree *tree, struct grip *grip)
 {
-	char name[NAME_MAX + 1];
-	struct node *parent = NULL;
-	int fd = -ENOENT;
-
-	pthread_mutex_lock(&nodes->lock);
-	if (node->aliases) {
-		parent = node->aliases->parent;
-		snprintf(name, sizeof(name), "%s", node->aliases->name);
-		fd = borrow_locked(nodes, parent);
-	}
-	pthread_mutex_unlock(&nodes->lock);
-	if (fd < 0)
-		return fd;
-
-	int result = try_name(nodes, node, fd, name, flags, stat);
-
-	node_return(nodes, parent);
-	return result;
+	if (!grip->blocks)
+		grip->blocks = contents_hold(tree, grip->node);
+	grip->fd = grip->blocks ? backing_file_fd(cache_descriptors(grip->blocks)) : -1;
+	grip->kind = grip->fd >= 0 ? GRIP_SHARED : GRIP_OWN;
+	return grip->fd >= 0;
 }
 
-/* The last name is kept, for it may come back: the backing may be away for a moment. */
-static bool drop_first_alias(struct nodes *nodes, struct node *node)
+int grip_take(struct tree *tree, struct node *node, struct grip *grip)
 {
-	pthread_mutex_lock(&nodes->lock);
-
-	bool has_more = node->aliases && node->aliases->next;
-
-	if (has_more)
-		node_drop_alias_locked(nodes, &node->aliases);
-	pthread_mutex_unlock(&nodes->lock);
-	return has_more;
+	*grip = (struct grip){ .node = node, .fd = -1 };
+	if (!caller_may_enter(node->mount))
+		return -EACCES;
+	if (node->type == S_IFDIR)
+		return grip_lent(tree, grip, resolve_directory(tree, node));
+	if (!grip_shared(tree, grip)) {
+		grip->fd = resolve_by_name(tree, node, O_PATH, false, &grip->stat);
+		if (grip->fd != -ESTALE || node_is_mute(tree, node))
+			return MIN(grip->fd, 0);
+		/* It may have been opened, and then lost its name, since we looked. */
+		if (!grip_shared(tree, grip))
+			return grip_lent(tree, grip, descriptor_borrow(tree, node));
+	}
+	return stale_if_absent(identity_examine(tree, node, grip->blocks, false, &grip->stat));
 }
 
-static int reach_file(struct nodes *nodes, struct node *node, int flags, bool by_name,
-		      struct io_stat *stat)
+void grip_release(struct tree *tree, const struct grip *grip)
 {
-	int result = try_first_alias(nodes, node, flags, stat), fd;
-
-	if (result == -ESTALE) {
-		pthread_rwlock_wrlock(&nodes->names_lock);
-		do
-			result = try_first_alias(nodes, node, flags, stat);
-		while (result == -ESTALE && drop_first_alias(nodes, node));
-		pthread_rwlock_unlock(&nodes->names_lock);
-	}
-	if (result >= 0 || (by_name && result != -ENOENT))
-		return result;
-	if (node->last_fd >= 0)
-		result = try_name(nodes, node, node->last_fd, "", flags, stat);
-	if (result < 0 && node->file && (fd = cache_dup(nodes->cache, node->file)) >= 0) {
-		result = try_name(nodes, node, fd, "", flags, stat);
-		close(fd);
-	}
-	result = stale_if_absent(result);
-	return result == -ESTALE && node_is_deleted(nodes, node) ? -ENOENT : result;
-}
-
-static int reach(struct nodes *nodes, struct node *node, int flags, bool by_name,
-		 struct io_stat *stat)
-{
-	if (!S_ISDIR(node->mode))
-		return reach_file(nodes, node, flags, by_name, stat);
-
-	int result = node_borrow(nodes, node);
-
-	if (result >= 0) {
-		result = try_name(nodes, node, result, "", flags, stat);
-		node_return(nodes, node);
-	} else if (node->last_fd >= 0) {
-		result = try_name(nodes, node, node->last_fd, "", flags, stat);
-	}
-	return result;
-}
-
-int node_open(struct nodes *nodes, struct node *node, int flags, bool by_name, struct io_stat *stat)
-{
-	return reach(nodes, node, flags, by_name, stat);
-}
-
-int node_stat(struct nodes *nodes, struct node *node, struct io_stat *stat)
-{
-	int result = reach(nodes, node, STAT_ONLY, false, stat);
-
-	if (result != -ESTALE && result != -ENOENT)
-		return result;
-	pthread_mutex_lock(&nodes->lock);
-	if (node->last) {
-		*stat = (struct io_stat){ *node->last, node->identity };
-		result = 0;
-	}
-	pthread_mutex_unlock(&nodes->lock);
-	return result;
+	if (grip->fd >= 0 && grip->kind == GRIP_OWN)
+		backing_close(grip->fd);
+	if (grip->fd >= 0 && grip->kind == GRIP_LENT)
+		descriptor_return(tree, grip->node);
+	cache_release(tree->cache, grip->blocks);
 }

@@ -1,4 +1,4 @@
-/* The cache's test rig. It allocates nothing, so that every failed allocation is the cache's. */
+/* The cache's test rig. It allocates nothing, so that every failed allocation is ours. */
 #include "tests/unit/cache_rig.h"
 
 #include <fcntl.h>
@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "daemon/options.h"
+#include "tree/tree.h"
 
 static void fill_randomly(struct rig *rig, char *data, size_t bytes)
 {
@@ -31,17 +32,15 @@ struct rig *rig_new(size_t size, uint64_t seed)
 
 int rig_open(struct rig *rig)
 {
-	struct cache_opening opening = { .fd = open(unit_path("file"), O_RDWR),
-					 .readable = true,
-					 .writable = true,
-					 .path = "file" };
+	int result = handle_open_path(rig->tree, "file", O_RDWR, &rig->handle);
 
-	REQUIRE(!io_stat(opening.fd, "", &opening.stat));
-
-	int result = cache_open(rig->cache, &opening, &rig->file);
-
-	rig->epoch = opening.epoch;
+	rig->file = result ? NULL : rig->handle.blocks;
 	return result;
+}
+
+void rig_close(struct rig *rig)
+{
+	handle_close(rig->tree, &rig->handle);
 }
 
 bool rig_start(struct rig *rig, const char *list)
@@ -52,16 +51,20 @@ bool rig_start(struct rig *rig, const char *list)
 	options_init(&options);
 	REQUIRE(!options_apply(&options, list, &error));
 	rig->file = NULL;
+	rig->tree = NULL;
+	REQUIRE(!backing_attach(&rig->backing, unit_path("."), false));
 	rig->cache = cache_create(&options.cache);
-	return rig->cache && !rig_open(rig);
+	return rig->cache && !tree_create(&rig->backing, rig->cache, &rig->tree) && !rig_open(rig);
 }
 
 void rig_stop(struct rig *rig)
 {
 	if (rig->file)
-		cache_close(rig->cache, rig->file);
+		rig_close(rig);
 	if (rig->cache)
 		cache_destroy(rig->cache);
+	tree_destroy(rig->tree);
+	backing_detach(&rig->backing);
 }
 
 static void check_bookkeeping(struct rig *rig)
@@ -82,11 +85,9 @@ static void compare(void *context, const struct iovec *vectors, int count)
 
 int rig_read(struct rig *rig, size_t offset, size_t bytes)
 {
-	struct cache_request request = {
-		.file = rig->file, .offset = offset, .bytes = bytes, .stream = &rig->stream
-	};
+	struct cache_request request = { .offset = offset, .bytes = bytes };
 	const char *expected = rig->expected + offset;
-	int result = cache_read(rig->cache, &request, compare, &expected);
+	int result = transfer_read(rig->tree, &rig->handle, &request, compare, &expected);
 
 	REQUIRE(expected ==
 		rig->expected + (result ? offset : CLAMP(rig->size, offset, offset + bytes)));
@@ -97,11 +98,11 @@ int rig_read(struct rig *rig, size_t offset, size_t bytes)
 ssize_t rig_write(struct rig *rig, size_t offset, size_t bytes)
 {
 	static char data[RIG_BYTES];
-	struct cache_request request = { .file = rig->file, .offset = offset, .bytes = bytes };
+	struct cache_request request = { .offset = offset, .bytes = bytes };
 
 	fill_randomly(rig, data, bytes);
 
-	ssize_t done = cache_write(rig->cache, &request, data);
+	ssize_t done = transfer_write(rig->tree, &rig->handle, &request, data);
 
 	if (done > 0) {
 		memcpy(rig->expected + offset, data, done);
@@ -113,7 +114,7 @@ ssize_t rig_write(struct rig *rig, size_t offset, size_t bytes)
 
 int rig_truncate(struct rig *rig, size_t size)
 {
-	int result = cache_truncate(rig->cache, rig->file, size);
+	int result = transfer_truncate(rig->tree, &rig->handle, size);
 
 	if (!result) {
 		memset(rig->expected + size, 0, RIG_BYTES - size);

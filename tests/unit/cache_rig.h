@@ -1,18 +1,20 @@
 /* A cache in front of one scratch file, beside a copy of what the file should hold. */
 #pragma once
 
-#include "cache/cache.h"
 #include "tests/unit/unit.h"
+#include "tree/transfers.h"
 
 enum { RIG_BYTES = 1 << 20, RIG_BLOCK = 4096 };
 
 struct rig {
 	struct cache *cache;
-	struct cache_file *file;
-	struct cache_stream stream;
+	struct backing backing;
+	struct tree *tree;
+	struct handle handle;
+	struct cache_file *file; /* the handle's, or NULL */
 	char expected[RIG_BYTES];
 	size_t size;
-	uint64_t random, epoch;
+	uint64_t random;
 };
 
 /* Writes `size` random bytes to the backing file. */
@@ -21,6 +23,7 @@ struct rig *rig_new(size_t size, uint64_t seed);
 /* Makes the cache from mount options, and opens the file. False on failure. */
 bool rig_start(struct rig *rig, const char *options);
 int rig_open(struct rig *rig);
+void rig_close(struct rig *rig);
 void rig_stop(struct rig *rig);
 
 /* These return what the cache does, keep `expected` up to date, and check all that they can. */

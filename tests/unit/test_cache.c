@@ -61,13 +61,17 @@ TEST(a_frame_is_not_freed_while_it_is_being_read)
 
 	ck_assert(rig_start(rig, "size=1M,policy=fifo,dirty_expire=100"));
 	rig_write(rig, 0, RIG_BLOCK);
-	ck_assert_int_eq(cache_truncate(rig->cache, rig->file, 2 * RIG_BYTES), 0);
+	ck_assert_int_eq(transfer_truncate(rig->tree, &rig->handle, 2 * RIG_BYTES), 0);
 	cache_read(rig->cache,
-		   &(struct cache_request){
-			   .file = rig->file, .offset = RIG_BYTES, .bytes = RIG_BYTES - RIG_BLOCK },
+		   &(struct cache_request){ .file = rig->file,
+					    .io = rig->handle.io,
+					    .offset = RIG_BYTES,
+					    .bytes = RIG_BYTES - RIG_BLOCK },
 		   ignore, NULL);
 	cache_read(rig->cache,
-		   &(struct cache_request){ .file = rig->file, .bytes = (size_t)2 * RIG_BLOCK },
+		   &(struct cache_request){ .file = rig->file,
+					    .io = rig->handle.io,
+					    .bytes = (size_t)2 * RIG_BLOCK },
 		   sync_while_delivering, rig);
 	rig_stop(rig);
 }
@@ -78,8 +82,10 @@ static void *read_whole_file(void *argument)
 
 	for (size_t at = 0; at < RIG_BYTES; at += RIG_BLOCK)
 		cache_read(rig->cache,
-			   &(struct cache_request){
-				   .file = rig->file, .offset = at, .bytes = RIG_BLOCK },
+			   &(struct cache_request){ .file = rig->file,
+						    .io = rig->handle.io,
+						    .offset = at,
+						    .bytes = RIG_BLOCK },
 			   ignore, NULL);
 	return NULL;
 }
@@ -122,17 +128,17 @@ TEST(own_writes_keep_blocks_and_others_drop_them)
 	rig_read(rig, 0, 200000);
 	rig_write(rig, 5, 5);
 	cache_flush(rig->cache, rig->file);
-	cache_close(rig->cache, rig->file);
+	rig_close(rig);
 
-	uint64_t epoch = rig->epoch;
+	uint64_t epoch = rig->handle.epoch;
 
 	rig_open(rig);
-	ck_assert_uint_eq(rig->epoch, epoch);
-	cache_close(rig->cache, rig->file);
+	ck_assert_uint_eq(rig->handle.epoch, epoch);
+	rig_close(rig);
 	rig->expected[100000]++;
 	unit_write_file(unit_path("file"), rig->expected, rig->size);
 	rig_open(rig);
-	ck_assert_uint_ne(rig->epoch, epoch);
+	ck_assert_uint_ne(rig->handle.epoch, epoch);
 	ck_assert_int_eq(rig_read(rig, 0, 200000), 0);
 	rig_stop(rig);
 }

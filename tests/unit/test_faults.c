@@ -9,7 +9,7 @@ static const char options[] = "size=1M,block=32K,engine=sync,dirty_ratio=50";
 static void work(struct rig *rig, int expected_error)
 {
 	for (int step = 0; step < 40; step++) {
-		int result = step % 13 == 12 ? cache_fsync(rig->cache, rig->file, false)
+		int result = step % 13 == 12 ? transfer_sync(rig->tree, &rig->handle, false)
 					     : rig_random_step(rig);
 
 		REQUIRE(!result || result == expected_error);
@@ -66,8 +66,8 @@ TEST(a_failed_fsync_writes_the_data_again)
 	rig_write(rig, 0, 32768);
 	ck_assert_int_eq(cache_flush(rig->cache, rig->file), 0);
 	fault_arm(FAULT_IO, 0, false);
-	ck_assert_int_eq(cache_fsync(rig->cache, rig->file, false), -EIO);
-	ck_assert_int_eq(cache_fsync(rig->cache, rig->file, false), 0);
+	ck_assert_int_eq(transfer_sync(rig->tree, &rig->handle, false), -EIO);
+	ck_assert_int_eq(transfer_sync(rig->tree, &rig->handle, false), 0);
 	ck_assert_uint_eq(rig_counter(rig, COUNTER_backing_write_bytes), 65536);
 	rig_stop(rig);
 }
@@ -80,10 +80,10 @@ TEST(a_cache_full_of_unwritable_blocks_fails_writes)
 	fault_arm(FAULT_IO, 0, true);
 	ck_assert_int_eq(rig_write(rig, 0, RIG_BYTES), RIG_BYTES / 2);
 	ck_assert_int_eq(rig_write(rig, RIG_BYTES / 2, 1), -EIO);
-	ck_assert_int_eq(cache_flush_for_close(rig->cache, rig->file), -EIO);
+	ck_assert_int_eq(cache_flush_for_close(rig->cache, rig->file, rig->handle.io, false), -EIO);
 	fault_disarm();
-	cache_flush_unheard(rig->cache, rig->file);
-	ck_assert_int_eq(cache_fsync(rig->cache, rig->file, false), 0);
+	cache_flush_unheard(rig->cache, rig->file, false);
+	ck_assert_int_eq(transfer_sync(rig->tree, &rig->handle, false), 0);
 	ck_assert(rig_backing_matches(rig));
 	rig_stop(rig);
 }

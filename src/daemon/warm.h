@@ -3,7 +3,7 @@
 
 #include <stdatomic.h>
 
-#include "cache/cache.h"
+#include "tree/handles.h"
 
 /* Starts zeroed but for `limit`. */
 struct warm_plan {
@@ -19,5 +19,5 @@ bool warm_add_notes(struct warm_plan *plan, const struct policy_note *notes, siz
 bool warm_add_file(struct warm_plan *plan, uint64_t key, const char *path);
 
 /* Reads until it is done or the cache is full, and returns true; or until `stop` is set. */
-bool warm_run(struct warm_plan *plan, struct cache *cache, int root_fd, const atomic_bool *stop);
+bool warm_run(struct warm_plan *plan, struct tree *tree, const atomic_bool *stop);
 void warm_free(struct warm_plan *plan);

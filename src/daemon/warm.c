@@ -1,10 +1,9 @@
 /* The warm start. Only the choice of blocks is saved, so whatever it reads is current. */
-#include "cache/warm.h"
+#include "daemon/warm.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "cache/learned.h"
 
@@ -69,29 +68,30 @@ static size_t notes_below(const struct warm_plan *plan, uint64_t key)
 }
 
 /* Returns false once the cache has no room. */
-static bool warm_file(const struct warm_plan *plan, struct cache *cache, int root_fd,
+static bool warm_file(const struct warm_plan *plan, struct tree *tree,
 		      const struct warm_file *saved, const atomic_bool *stop)
 {
 	size_t at = notes_below(plan, saved->key), end = notes_below(plan, saved->key | UINT32_MAX);
-	struct cache_file *file;
+	struct handle handle;
 	size_t taken = 1;
 
-	if (at == end || cache_open_path(cache, root_fd, saved->path, &file))
+	if (at == end || handle_open_path(tree, saved->path, O_RDONLY, &handle))
 		return true;
 	for (; at < end && taken && !*stop; at += taken)
-		taken = cache_restore_blocks(cache, file, plan->notes + at, end - at);
-	cache_close(cache, file);
+		taken = cache_restore_blocks(tree->cache, handle.blocks, plan->notes + at,
+					     end - at);
+	handle_close(tree, &handle);
 	return taken;
 }
 
-bool warm_run(struct warm_plan *plan, struct cache *cache, int root_fd, const atomic_bool *stop)
+bool warm_run(struct warm_plan *plan, struct tree *tree, const atomic_bool *stop)
 {
 	if (!plan->note_count)
 		return true;
 	keep_best(plan);
 	qsort(plan->notes, plan->note_count, sizeof(*plan->notes), by_key);
 	for (size_t i = 0; i < plan->file_count && !*stop; i++)
-		if (!warm_file(plan, cache, root_fd, &plan->files[i], stop))
+		if (!warm_file(plan, tree, &plan->files[i], stop))
 			break;
 	return !*stop;
 }

@@ -1,0 +1,85 @@
+/*
+ * A frame holds one block, and is in exactly one of these places:
+ *
+ *	the pool	free
+ *	the policy	clean or DIRTY
+ *	AHEAD		read ahead, and not yet asked for
+ *	DOOMED		evicted while dirty: freed once written, taken back if asked for
+ *	GONE		freed while pinned, its data not to be trusted: the last pin returns it
+ */
+#pragma once
+
+#include "cache/files.h"
+#include "util/keymap.h"
+#include "util/ordset.h"
+
+enum {
+	FRAME_FILLING = 1,
+	FRAME_MODIFYING = 2,
+	FRAME_WRITING = 4, /* implies DIRTY */
+	FRAME_DIRTY = 8,
+	FRAME_DOOMED = 16,
+	FRAME_AHEAD = 32,
+	FRAME_GONE = 64,
+	FRAME_BUSY = FRAME_FILLING | FRAME_MODIFYING | FRAME_WRITING,
+};
+
+struct frame {
+	struct cache_file *file;
+	uint64_t block;
+	uint64_t written; /* the serial of the latest run that wrote it */
+	uint32_t owner;	  /* the process that brought it in */
+	uint8_t flags;
+};
+
+struct frames {
+	struct arena arena;
+	uint32_t count;
+	struct frame *at;
+	uint16_t *pins;
+	struct keymap map;
+	struct link *file_links, *links; /* the latter for the pool and `ahead` */
+	struct ordset_node *nodes;	 /* keyed by disk address while the frame is dirty */
+	struct pool pool;
+	struct list ahead;
+	struct ordset waiting, doomed; /* the dirty frames that are neither WRITING nor parked */
+	uint32_t dirty_count, doomed_count;
+};
+
+static inline char *frame_data(const struct cache *cache, uint32_t frame)
+{
+	return cache->data + ((size_t)frame << cache->block_shift);
+}
+
+static inline uint32_t dirty_limit(const struct cache *cache)
+{
+	return MAX(cache->frames->count * cache->config.dirty_percent / 100, 1);
+}
+
+/* These three need no lock. NULL if there is no memory. */
+struct frames *frames_create(uint32_t count);
+struct policy *frames_create_policy(const struct frames *frames, const struct cache_config *config);
+void frames_destroy(struct frames *frames);
+
+/* The flusher's reasons to hurry. */
+bool frames_many_doomed(const struct cache *cache);
+bool frames_many_dirty(const struct cache *cache);
+
+uint32_t frame_find(const struct cache *cache, const struct cache_file *file, uint64_t block);
+bool frames_starved(const struct cache *cache);
+uint32_t frame_take(struct cache *cache); /* NONE, rather than wait */
+void frame_attach(struct cache *cache, uint32_t frame, struct cache_file *file, uint64_t block);
+void frame_free(struct cache *cache, uint32_t frame); /* pinned or not */
+void frame_unpin(struct cache *cache, uint32_t frame);
+void frame_set_dirty(struct cache *cache, uint32_t frame, uint64_t address);
+void frame_set_clean(struct cache *cache, uint32_t frame);
+void frame_set_writing(struct cache *cache, uint32_t frame, bool writing);
+void frame_reprieve(struct cache *cache, uint32_t frame);
+
+/* Takes a file's dirty frames out of the flusher's way, or puts them back. */
+void frames_park(struct cache *cache, struct cache_file *file, bool parked);
+void frames_drop_range(struct cache *cache, struct cache_file *file, uint64_t first, uint64_t end,
+		       bool dirty_too);
+/* The clean frames that have any of these bytes. */
+void frames_drop_bytes(struct cache *cache, struct cache_file *file, uint64_t offset,
+		       uint64_t bytes);

@@ -1,0 +1,35 @@
+/* Which file a name means, and what its attributes are. */
+#pragma once
+
+#include "tree/resolve.h"
+
+/* A node, and the attributes to show: ours where we have written, and with its own number. */
+struct entry {
+	struct node *node;
+	struct stat st;
+};
+
+/* Counts a lookup, until tree_forget(). */
+int tree_lookup(struct tree *tree, struct node *parent, const char *name, struct entry *entry);
+void tree_forget(struct tree *tree, struct node *node, uint64_t count);
+
+/* The same, but the file stays within reach for a moment, should it lose the name. */
+int tree_lookup_to_open(struct tree *tree, struct node *parent, const char *name,
+			struct entry *entry);
+
+/* The same, for a path below the backing directory that has no symbolic link in it. */
+int tree_lookup_path(struct tree *tree, const char *path, struct entry *entry);
+
+int tree_stat(struct tree *tree, struct node *node, struct entry *entry);
+
+/* The kernel has been given these attributes. */
+void tree_tell(const struct entry *entry);
+
+/* For the rest of src/tree. */
+
+/* A lookup of what we have just made, which is no file that the tree knew by that name. */
+int lookup_made(struct tree *tree, struct node *parent, const char *name,
+		const struct backing_stat *stat, struct entry *entry);
+
+/* Fills in an entry from the backing's attributes, first forgetting blocks that they outdate. */
+void lookup_show(struct tree *tree, struct grip *grip, struct entry *entry);

@@ -1,0 +1,396 @@
+/* Making, linking, removing and renaming. */
+#include "tree/names.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "backing/listing.h"
+#include "tree/descriptors.h"
+#include "tree/identity.h"
+
+/* How long the backing may take to hear that a removed file has been closed. */
+#define HIDDEN_NS (2 * NS_PER_S)
+
+static int enter_made(struct tree *tree, struct node *parent, int fd, const char *name,
+		      struct entry *entry)
+{
+	struct backing_stat stat;
+	int result = backing_stat(fd, name, &stat);
+
+	return result ? result : lookup_made(tree, parent, name, &stat, entry);
+}
+
+int tree_make(struct tree *tree, struct node *parent, const char *name,
+	      const struct backing_recipe *recipe, struct entry *entry)
+{
+	int fd = resolve_directory(tree, parent);
+
+	if (fd < 0)
+		return fd;
+
+	int result = backing_make(fd, name, recipe);
+
+	result = result ? result : enter_made(tree, parent, fd, name, entry);
+	descriptor_return(tree, parent);
+	return result;
+}
+
+/* The backing would show the two names as two files, so each must find all the data there. */
+static int link_twin(struct tree *tree, struct grip *source, struct node *parent, int fd,
+		     const char *name, struct entry *entry)
+{
+	int result = enter_made(tree, parent, fd, name, entry);
+
+	tree_lock(tree);
+	node_mark_twin_locked(source->node);
+	if (!result)
+		node_mark_twin_locked(entry->node);
+	tree_unlock(tree);
+	if (result || !source->blocks ||
+	    !cache_file_status(tree->cache, source->blocks).dirty_bytes)
+		return result;
+	/* A failure is for the writer to hear. */
+	cache_flush(tree->cache, source->blocks);
+	tree_stat(tree, entry->node, entry);
+	return 0;
+}
+
+static int link_same(struct tree *tree, struct grip *source, struct node *parent, const char *name,
+		     struct entry *entry)
+{
+	int result = backing_stat(source->fd, "", &source->stat);
+
+	tree_lock(tree);
+	result = result ? result : name_bind_locked(tree, source->node, parent, name);
+	if (!result) {
+		node_see_locked(tree, source->node, &source->stat);
+		source->node->lookups++;
+	}
+	tree_unlock(tree);
+	if (!result)
+		lookup_show(tree, source, entry);
+	return result;
+}
+
+int tree_link(struct tree *tree, struct node *node, struct node *parent, const char *name,
+	      struct entry *entry)
+{
+	struct grip source;
+	int result = grip_take(tree, node, &source),
+	    fd = result ? result : resolve_directory(tree, parent);
+	bool same = node_trusts(node, TRUST_FSTAT);
+
+	result = MIN(fd, 0);
+	if (!result && !same && source.blocks)
+		result = cache_flush(tree->cache, source.blocks);
+	if (!result) {
+		struct change change = change_begin(tree, node, source.fd, "");
+
+		result = backing_link(source.fd, fd, name);
+		change_end(tree, &change, source.fd, "");
+	}
+	if (!result)
+		result = same ? link_same(tree, &source, parent, name, entry)
+			      : link_twin(tree, &source, parent, fd, name, entry);
+	if (fd >= 0)
+		descriptor_return(tree, parent);
+	grip_release(tree, &source);
+	return result;
+}
+
+/*
+ * Only a link count that can be trusted says that nobody will want the data. Otherwise it is
+ * written, for the file may have a name that we do not know.
+ */
+void names_drop_deleted(struct tree *tree, struct node *node)
+{
+	struct contents *contents = node->contents;
+
+	tree_lock(tree);
+
+	bool drops =
+		contents && node->deleted && !contents->opens && !descriptor_is_pinned_locked(node);
+
+	if (drops)
+		contents->discarded = true;
+	tree_unlock(tree);
+
+	struct cache_file *blocks = drops ? contents_hold(tree, node) : NULL;
+
+	if (!blocks)
+		return;
+
+	int result = node_trusts(node, TRUST_UNLINK) ? 0 : cache_flush(tree->cache, blocks);
+	uint64_t unwritten = cache_discard(tree->cache, blocks);
+
+	if (result && unwritten)
+		log_error("dropped %llu unwritten bytes of a file that was removed: %s",
+			  (unsigned long long)unwritten, strerror(-result));
+	cache_release(tree->cache, blocks);
+}
+
+/* A name that is about to change, and what it stands for. */
+struct subject {
+	struct node *parent;
+	const char *name;
+	uint64_t hash;
+	int directory_fd;  /* on loan; or -errno */
+	int fd;		   /* O_PATH, and only under TRUST_UNLINK; or less than 0 */
+	struct node *node; /* with a reference; or NULL */
+	struct change change;
+	bool has_no_links; /* afterwards */
+};
+
+/* The name may have been given to another file since the kernel looked it up. */
+static void identify(struct tree *tree, struct subject *subject)
+{
+	struct backing_stat stat;
+	struct node *known = subject->node;
+
+	subject->fd = backing_open(subject->directory_fd, subject->name, O_PATH);
+
+	bool exists = subject->fd >= 0 && !backing_stat(subject->fd, "", &stat);
+
+	if (exists && identity_matches(tree, known, &stat, false))
+		return;
+	tree_lock(tree);
+	subject->node = exists && node_trusts(known, TRUST_NUMBERS)
+				? node_by_identity_locked(tree, &stat)
+				: NULL;
+	if (subject->node)
+		subject->node->references++;
+	node_put_locked(tree, known);
+	tree_unlock(tree);
+}
+
+static struct subject subject_find(struct tree *tree, struct node *parent, const char *name)
+{
+	struct subject subject = { parent, name, name_hash(tree, parent, name),
+				   resolve_directory(tree, parent), .fd = -1 };
+
+	if (subject.directory_fd < 0)
+		return subject;
+	tree_lock(tree);
+
+	const struct name *known = name_find_locked(tree, parent, name);
+
+	if (known && (subject.node = known->node))
+		subject.node->references++;
+	tree_unlock(tree);
+	if (subject.node && node_trusts(subject.node, TRUST_UNLINK))
+		identify(tree, &subject);
+	return subject;
+}
+
+static int subject_flush(struct tree *tree, const struct subject *subject)
+{
+	struct cache_file *blocks = subject->node ? contents_hold(tree, subject->node) : NULL;
+	int result = blocks ? cache_flush(tree->cache, blocks) : 0;
+
+	cache_release(tree->cache, blocks);
+	return result;
+}
+
+/*
+ * Readies what is about to lose its name. Returns whether to keep it within reach afterwards, for
+ * those who have it open or have just looked it up. An open regular file has the cache's
+ * descriptor, so it needs one only as it is replaced.
+ */
+static bool prepare_loser(struct tree *tree, const struct subject *loser, bool replaced)
+{
+	struct node *node = loser->node;
+
+	if (!node)
+		return false;
+	if (node_trusts(node, TRUST_UNLINK))
+		return node->type == S_IFREG ? replaced && !subject_flush(tree, loser)
+					     : replaced || node->type != S_IFLNK;
+
+	/* Whatever we have open would stay behind under a hidden name. */
+	struct cache_file *blocks = contents_hold(tree, node);
+
+	descriptor_close_if_idle(tree, node);
+	if (blocks)
+		cache_retire(tree->cache, blocks);
+	return false;
+}
+
+static void subject_begin_change(struct tree *tree, struct subject *subject)
+{
+	if (subject->fd >= 0)
+		subject->change = change_begin(tree, subject->node, subject->fd, "");
+}
+
+/* After the backing has removed the name, and before the table knows. */
+static void note_loss(struct tree *tree, struct subject *loser, bool keeps)
+{
+	struct backing_stat stat;
+
+	if (!loser->node)
+		return;
+	loser->has_no_links = loser->fd < 0 || loser->node->type == S_IFDIR ||
+			      (!backing_stat(loser->fd, "", &stat) && !stat.st.st_nlink);
+	if (!keeps || !loser->has_no_links)
+		return;
+
+	/* Our own descriptor is needed until the change ends. */
+	int fd = backing_open(loser->fd, "", O_PATH);
+
+	if (fd >= 0 && descriptor_offer(tree, loser->node, fd) >= 0)
+		descriptor_pin(tree, loser->node);
+}
+
+static void unname_locked(struct tree *tree, const struct subject *subject)
+{
+	struct node *node = subject->node;
+
+	name_drop_locked(tree, name_find_locked(tree, subject->parent, subject->name));
+	if (!node || !subject->has_no_links || (subject->fd < 0 && node->name_count))
+		return;
+	node->deleted = true;
+	while (node->name_count)
+		name_drop_locked(tree, LIST_FIRST(&node->names));
+	subject->parent->may_hide |= node->contents && !node_trusts(node, TRUST_UNLINK);
+}
+
+static void subject_end(struct tree *tree, const struct subject *subject)
+{
+	if (subject->fd >= 0) {
+		change_end(tree, &subject->change, subject->fd, "");
+		backing_close(subject->fd);
+	}
+	if (subject->has_no_links) {
+		descriptor_close_if_idle(tree, subject->node);
+		names_drop_deleted(tree, subject->node);
+	}
+	node_put(tree, subject->node);
+	if (subject->directory_fd >= 0)
+		descriptor_return(tree, subject->parent);
+}
+
+/* A close reaches us, and then the backing, some time after it has returned. */
+static bool await_hidden(struct tree *tree, const struct subject *subject, int64_t start_ns)
+{
+	struct node *directory = subject->node;
+
+	tree_lock(tree);
+
+	bool waits = directory && directory->may_hide && now_ns() < start_ns + HIDDEN_NS;
+
+	tree_unlock(tree);
+
+	int fd = waits ? backing_open(subject->directory_fd, subject->name, O_PATH) : -1;
+
+	if (fd < 0)
+		return false;
+	waits = backing_has_only_hidden(fd);
+	backing_close(fd);
+	tree_lock(tree);
+	directory->may_hide = waits;
+	tree_unlock(tree);
+	thread_will_block();
+	if (waits)
+		usleep((now_ns() - start_ns) / NS_PER_US / 2);
+	return waits;
+}
+
+static int remove_once(struct tree *tree, struct subject *subject, bool directory, bool keeps)
+{
+	tree_lock(tree);
+	name_begin_change_locked(tree, subject->hash);
+	tree_unlock(tree);
+
+	int result = backing_remove(subject->directory_fd, subject->name, directory);
+
+	if (!result)
+		note_loss(tree, subject, keeps);
+	tree_lock(tree);
+	if (!result)
+		unname_locked(tree, subject);
+	name_end_change_locked(tree, subject->hash);
+	tree_unlock(tree);
+	return result;
+}
+
+int tree_remove(struct tree *tree, struct node *parent, const char *name, bool directory)
+{
+	struct subject subject = subject_find(tree, parent, name);
+	int result = MIN(subject.directory_fd, 0);
+
+	if (!result) {
+		bool keeps = prepare_loser(tree, &subject, false);
+		int64_t start_ns = now_ns();
+
+		subject_begin_change(tree, &subject);
+		/* sshfs, for one, cannot tell why a directory will not go. */
+		do
+			result = remove_once(tree, &subject, directory, keeps);
+		while (directory && (result == -ENOTEMPTY || result == -EPERM) &&
+		       await_hidden(tree, &subject, start_ns));
+	}
+	subject_end(tree, &subject);
+	return result;
+}
+
+/* Without memory for the name, a node is stale until the next lookup. */
+static void swap_names_locked(struct tree *tree, const struct subject *from,
+			      const struct subject *to, bool exchange)
+{
+	unname_locked(tree, from);
+	unname_locked(tree, to);
+	if (from->node)
+		name_bind_locked(tree, from->node, to->parent, to->name);
+	if (to->node && exchange)
+		name_bind_locked(tree, to->node, from->parent, from->name);
+}
+
+static int rename_subjects(struct tree *tree, struct subject *from, struct subject *to,
+			   unsigned flags)
+{
+	bool keeps = !flags && prepare_loser(tree, to, true), exchange = flags & RENAME_EXCHANGE;
+	/* With no descriptor, the file is followed from one name to the other. */
+	struct change by_name = change_begin(tree, from->fd < 0 ? from->node : NULL,
+					     from->directory_fd, from->name);
+
+	subject_begin_change(tree, from);
+	subject_begin_change(tree, to);
+	tree_lock(tree);
+	name_begin_change_locked(tree, from->hash);
+	name_begin_change_locked(tree, to->hash);
+	tree_unlock(tree);
+
+	int result =
+		backing_rename(from->directory_fd, from->name, to->directory_fd, to->name, flags);
+	const struct subject *now = result ? from : to;
+
+	if (!result && !exchange)
+		note_loss(tree, to, keeps);
+	tree_lock(tree);
+	if (!result)
+		swap_names_locked(tree, from, to, exchange);
+	name_end_change_locked(tree, from->hash);
+	name_end_change_locked(tree, to->hash);
+	tree_unlock(tree);
+	change_end(tree, &by_name, now->directory_fd, now->name);
+	return result;
+}
+
+int tree_rename(struct tree *tree, struct node *parent, const char *name, struct node *new_parent,
+		const char *new_name, unsigned flags)
+{
+	struct subject from = subject_find(tree, parent, name),
+		       to = subject_find(tree, new_parent, new_name);
+	int result = MIN(MIN(from.directory_fd, to.directory_fd), 0);
+
+	/* Like ext4, see that a file which replaces another is not an empty one after a crash. */
+	if (!result && to.node)
+		result = subject_flush(tree, &from);
+	if (!result)
+		result = rename_subjects(tree, &from, &to, flags);
+	subject_end(tree, &from);
+	subject_end(tree, &to);
+	return result;
+}

@@ -1,0 +1,89 @@
+/*
+ * Whether a file's contents are still those that the cache and the kernel have. Its stamp is
+ * compared before each change of ours, and taken again when the last of them ends; any other
+ * difference is somebody else's doing.
+ */
+#pragma once
+
+#include "cache/cache.h"
+#include "tree/nodes.h"
+
+/* What a backing file looked like when we last knew its contents. */
+struct stamp {
+	int64_t size, mtime_ns, ctime_ns;
+	int64_t since_ns; /* when we first saw it so */
+	bool doubtful;	  /* another write might not change it */
+};
+
+/* Of a regular file that has been opened. */
+struct contents {
+	struct tree *tree;
+	struct cache_file *blocks; /* the cache's slot */
+
+	/* Differs whenever someone else changed the contents; and what the kernel's pages are of.
+	 */
+	_Atomic uint64_t epoch, kernel_epoch;
+	_Atomic uint32_t writers, mappers;
+	atomic_bool may_have_capabilities;
+
+	uint32_t opens; /* tree->lock guards these two */
+	bool discarded; /* it was deleted, and its unwritten data is gone */
+
+	pthread_mutex_t lock; /* guards the next four, and is held across calls on the backing */
+	struct stamp stamp;
+	uint32_t changing;
+	bool foreign; /* someone else has changed it */
+	bool owes_mtime;
+
+	/* The times that our writes gave it. They mask those of writeback, which nobody asked for.
+	 */
+	pthread_mutex_t times_lock; /* guards the rest; nothing is taken under it */
+	struct timespec mtime, ctime;
+	bool masked, mtime_was_set, coarse;
+};
+
+/* Opens the node in the cache, with no descriptors. `stat` is fresh. */
+int contents_open(struct tree *tree, struct node *node, const struct backing_stat *stat,
+		  struct cache_file **blocks);
+
+/* A hold on the node's blocks, or NULL. */
+struct cache_file *contents_hold(struct tree *tree, const struct node *node);
+
+/* Looking. Only an open heeds a doubt. */
+
+/* Whether `stat` shows nothing new. It may predate a change of ours, so false is not final. */
+bool stamp_is_current(const struct node *node, const struct stat *st, bool opening);
+
+/* Whether someone else has changed the file that `fd` stands for. It may renew `stat`. */
+bool stamp_is_outdated(const struct node *node, int fd, struct backing_stat *stat, bool opening);
+
+/* Forgets the file's blocks, and takes its stamp and `stat` afresh. */
+int stamp_reload(struct tree *tree, struct node *node, int fd, struct backing_stat *stat);
+
+/* So that the next look, or only the next open, forgets them. */
+void stamp_spoil(const struct node *node);
+void stamp_doubt(const struct node *node);
+
+/* Gives `st` the size and times that our own writes have given the file. */
+void stamp_overlay(struct tree *tree, const struct node *node, const struct cache_file *blocks,
+		   struct stat *st);
+
+/* Changing. The cache goes round its own changes by itself. */
+
+/* Before data goes into the cache. */
+void stamp_note_write(const struct node *node);
+
+/* Shows the backing's own times from now on. Returns whether it did not before. */
+bool stamp_unmask(const struct node *node);
+bool stamp_unmask_if_clean(struct tree *tree, const struct node *node,
+			   const struct cache_file *blocks);
+
+/* Goes round a rename, link, chmod... Costs nothing if the file has never been opened. */
+struct change {
+	struct node *node; /* or NULL */
+	struct cache_file *blocks;
+	const struct timespec *mtime; /* for the caller to set, if the change did */
+};
+
+struct change change_begin(struct tree *tree, struct node *node, int fd, const char *name);
+void change_end(struct tree *tree, const struct change *change, int fd, const char *name);

@@ -1,0 +1,15 @@
+/* What /proc says of a thread of another process. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "util/base.h"
+
+/* Its supplementary groups, malloc'd. NULL, and a count of 0, if they cannot be told. */
+gid_t *task_groups(pid_t thread, size_t *count);
+
+/* Whether a signal is ending it. */
+bool task_is_killed(pid_t thread);
+
+/* Whether it is asleep in an open or an exec. False unless we could trace it. */
+bool task_is_opening(pid_t thread);
