@@ -165,11 +165,13 @@ EXTRA_DIST = \
 	tests/fixtures/state-v1.db \
 	tests/fuzz/fuzz_control.c tests/fuzz/fuzz_model.c tests/fuzz/fuzz_options.c \
 	tests/fuzz/fuzz_trace.c tests/fuzz/run \
-	tests/mount/test_conformance.py tests/mount/test_control.py tests/mount/test_crashes.py \
-	tests/mount/test_daemon.py tests/mount/test_exerciser.py tests/mount/test_faults.py \
-	tests/mount/test_install.py tests/mount/test_matrix.py tests/mount/test_posix.py \
+	tests/mount/test_backings.py tests/mount/test_conformance.py tests/mount/test_control.py \
+	tests/mount/test_crashes.py tests/mount/test_daemon.py tests/mount/test_exerciser.py \
+	tests/mount/test_faults.py tests/mount/test_install.py tests/mount/test_mappings.py \
+	tests/mount/test_matrix.py tests/mount/test_mount_flags.py tests/mount/test_posix.py \
 	tests/mount/test_programs.py tests/mount/test_races.py tests/mount/test_scale.py \
-	tests/mount/test_simulator_agrees.py tests/mount/test_state.py tests/mount/test_traps.py \
-	tests/mount/test_users.py tests/mount/test_writeback.py \
+	tests/mount/test_simulator_agrees.py tests/mount/test_stalls.py \
+	tests/mount/test_state.py tests/mount/test_traps.py tests/mount/test_users.py \
+	tests/mount/test_writeback.py \
 	tests/tools/capped tests/tools/relay.c tests/tools/rig tests/tools/slowdisk.c \
-	tests/tools/slownet
+	tests/tools/slownet tests/tools/squash.c

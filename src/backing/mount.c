@@ -28,7 +28,9 @@ static const struct {
 	{ " overlay ", POSIX },
 	{ " vfat msdos exfat ntfs ntfs3 hfsplus udf iso9660 ", ON_DISK },
 	{ " nfs nfs4 cifs smb3 ceph lustre gfs2 ocfs2 ", IN_KERNEL },
-	{ " 9p virtiofs fuseblk fuse.sshfs fuse.glusterfs fuse.ceph-fuse fuse.juicefs "
+	/* These go by names, but no name changes unless through this very mount. */
+	{ " fuseblk ", TRUST_FSTAT | TRUST_ANY_ORDER },
+	{ " 9p virtiofs fuse.sshfs fuse.glusterfs fuse.ceph-fuse fuse.juicefs "
 	  "fuse.mlcachefs ",
 	  TRUST_ANY_ORDER },
 };

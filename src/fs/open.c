@@ -73,7 +73,7 @@ static int open_node(struct fs *fs, struct node *node, struct opening *opening,
 		result = tree_drop_privileges(fs->tree, node);
 	if (opening->flags & O_TRUNC)
 		node->told_size = 0;
-	opening->kernel_is_behind |= wire_kills_privileges();
+	opening->kernel_is_behind |= wire_kills_privileges() || handle_has_own_descriptor(handle);
 	if (result)
 		handle_close(fs->tree, handle);
 	return result;

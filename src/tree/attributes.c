@@ -105,6 +105,9 @@ static bool is_strangers_chown(const struct stat *st, const struct setting *sett
 int tree_set_attributes(struct tree *tree, struct node *node, const struct setting *setting,
 			struct entry *entry)
 {
+	if (!caller_may_enter(node->mount))
+		return -EACCES;
+
 	int result = setting->what & SET_SIZE ? set_size(tree, node, setting) : 0;
 	bool is_truncation = setting->what & SET_SIZE && !(setting->what & (SET_MODE | SET_OWNER));
 	struct grip grip;

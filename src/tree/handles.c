@@ -398,6 +398,10 @@ int handle_flush(struct tree *tree, const struct handle *handle, bool *times_mov
 	if (!handle->writable)
 		return 0;
 
+	/* A backing that streams makes something of every close, even with no write before it. */
+	if (handle_has_own_descriptor(handle))
+		backing_file_note_write(handle->io, 0);
+
 	bool lingers = may_linger(tree, handle);
 	int result = cache_flush_for_close(tree->cache, handle->blocks, handle->io, lingers);
 

@@ -26,7 +26,8 @@ static bool was_replaced(struct tree *tree, const struct node *node, struct cach
 	if (!backing_same_identity(&before.identity, &stat->identity))
 		return true;
 	if (!stat->st.st_size)
-		return status.backing_size && (node->contents->writers || status.dirty_bytes);
+		return status.backing_size && !node->shared &&
+		       (node->contents->writers || status.dirty_bytes);
 	return !backing_still_has_name(cache_descriptors(blocks), status.backing_size,
 				       stat->st.st_size);
 }

@@ -15,7 +15,7 @@ uint64_t tree_number(const struct tree *tree, uint64_t device, uint64_t inode)
 
 static void review_sharing(struct node *node)
 {
-	node->shared = node->type == S_IFREG && !node_trusts(node, TRUST_NUMBERS) &&
+	node->shared = node->type != S_IFDIR && !node_trusts(node, TRUST_NUMBERS) &&
 		       (node->twin || node->seen.links > MAX(node->name_count, 1));
 }
 

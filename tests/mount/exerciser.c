@@ -1,9 +1,13 @@
 /*
- * exerciser DIRECTORY MODEL SEED OPERATIONS THREADS
+ * exerciser DIRECTORY MODEL SEED OPERATIONS THREADS [MIX]
  *
  * Does the same random things to two directories, one under test and one on a plain filesystem,
  * and stops at the first difference in a result, a size or a byte. Each thread has a few files
  * of its own, and stripes of one that all share, cut so that they share blocks too.
+ *
+ * The model may be another directory of the backing. Where that is not coherent itself, MIX is
+ * "unlinked", which makes no hard links; "fixed", which changes no name; or "closed", which closes
+ * each file before the next step. Under those, any error is as good as another.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -34,6 +38,10 @@ enum kind {
 	UNLINK,
 	FSYNC,
 	REOPEN,
+	PUT,
+	GET,
+	PATCH,
+	RESIZE,
 	SHARED_READ,
 	SHARED_WRITE
 };
@@ -44,6 +52,11 @@ static const enum kind mix[] = { READ,	      READ,	   READ,	 READ,	      READ,
 				 PUNCH,	      ALLOCATE,	   COPY,	 APPEND,      RENAME,
 				 LINK,	      UNLINK,	   FSYNC,	 REOPEN,      REOPEN,
 				 SHARED_READ, SHARED_READ, SHARED_WRITE, SHARED_WRITE };
+
+static const enum kind closed_mix[] = { PUT, PUT,   PUT,    GET,    GET,    GET,  GET,
+					GET, PATCH, RESIZE, APPEND, RENAME, LINK, UNLINK };
+
+enum style { OPEN, UNLINKED, FIXED, CLOSED };
 
 struct step {
 	enum kind kind;
@@ -64,6 +77,7 @@ struct side {
 
 struct actor {
 	struct thread thread;
+	enum style style;
 	unsigned number, count;
 	uint64_t random, operations;
 	struct side sides[2];
@@ -127,6 +141,25 @@ static long reopen(struct side *side, const struct step *step)
 	return *fd < 0 ? -1 : 0;
 }
 
+/* Opens a file, writes it in pieces or reads it, and closes it. */
+static long use_once(struct side *side, const struct step *step, int flags)
+{
+	int fd = openat(side->directory, step->name, flags, 0644);
+	size_t piece = 1000 + step->offset % 70000;
+	off_t offset = step->kind == PUT ? 0 : step->offset % LONGEST;
+	long total = 0, done = fd < 0 ? -1 : 1;
+
+	if (fd >= 0 && step->kind == RESIZE)
+		done = ftruncate(fd, offset);
+	for (; done > 0 && (size_t)total < step->bytes; total += done) {
+		size_t bytes = MIN(piece, step->bytes - total);
+
+		done = step->kind == GET ? pread(fd, side->got + total, bytes, offset + total)
+					 : pwrite(fd, step->data + total, bytes, offset + total);
+	}
+	return fd < 0 || close(fd) || done < 0 ? -1 : total;
+}
+
 static long perform(struct side *side, const struct step *step)
 {
 	int fd = side->handles[step->handle], directory = side->directory;
@@ -162,6 +195,13 @@ static long perform(struct side *side, const struct step *step)
 		return linkat(directory, step->name, directory, step->other_name, 0);
 	case UNLINK:
 		return unlinkat(directory, step->name, 0);
+	case PUT:
+		return use_once(side, step, O_WRONLY | O_CREAT | O_TRUNC);
+	case GET:
+		return use_once(side, step, O_RDONLY);
+	case PATCH:
+	case RESIZE:
+		return use_once(side, step, step->variant ? O_RDWR : O_WRONLY);
 	case FSYNC:
 		return step->variant ? fsync(fd) : fdatasync(fd);
 	default:
@@ -174,12 +214,18 @@ static struct step choose(struct actor *actor)
 	uint64_t *random = &actor->random;
 	struct step step = { .kind = mix[random_below(random, COUNT_OF(mix))] };
 
+	if (actor->style == CLOSED)
+		step.kind = closed_mix[random_below(random, COUNT_OF(closed_mix))];
+	if (actor->style == UNLINKED && step.kind == LINK)
+		step.kind = RENAME;
+	if (actor->style == FIXED && step.kind >= RENAME && step.kind <= UNLINK)
+		step.kind = REOPEN;
 	step.handle = (int)random_below(random, HANDLES);
 	step.other = (int)random_below(random, HANDLES);
 	step.offset = random_below(random, FILE_BYTES);
 	step.other_offset = random_below(random, FILE_BYTES);
 	step.bytes = 1 + random_below(random, random_below(random, 8) ? 12000 : LONGEST - 4096);
-	step.variant = !random_below(random, 3);
+	step.variant = !random_below(random, 3) && (actor->style != CLOSED || step.kind != RENAME);
 	step.data = actor->noise + random_below(random, LONGEST);
 	snprintf(step.name, sizeof(step.name), "%u-%u", actor->number, random_below(random, NAMES));
 	snprintf(step.other_name, sizeof(step.name), "%u-%u", actor->number,
@@ -188,6 +234,8 @@ static struct step choose(struct actor *actor)
 		step.offset &= ~(off_t)4095;
 		step.bytes = (step.bytes | 4095) + 1;
 	}
+	if (step.kind == PUT || step.kind == GET)
+		step.bytes = 1 + step.other_offset % LONGEST;
 	if (step.kind >= SHARED_READ) {
 		step.offset =
 			(off_t)(random_below(random, STRIPES) * actor->count + actor->number) *
@@ -200,13 +248,14 @@ static struct step choose(struct actor *actor)
 static void check(struct actor *actor, const struct step *step, uint64_t number)
 {
 	struct side *sides = actor->sides;
-	bool reads = step->kind == READ || step->kind == MAP_READ || step->kind == SHARED_READ;
+	bool reads = step->kind == GET || step->kind == READ || step->kind == MAP_READ ||
+		     step->kind == SHARED_READ;
 	long results[2];
 	off_t sizes[2];
 
 	for (int i = 0; i < 2; i++) {
 		results[i] = perform(&sides[i], step);
-		results[i] = results[i] < 0 ? -errno : results[i];
+		results[i] = results[i] >= 0 ? results[i] : actor->style == OPEN ? -errno : -1;
 		sizes[i] = size_of(sides[i].handles[step->handle]);
 	}
 	if (results[0] == results[1] && sizes[0] == sizes[1] && results[0] != -EBADF &&
@@ -230,7 +279,7 @@ static void *act(void *argument)
 	for (uint64_t number = 0; number < actor->operations; number++) {
 		struct step step = choose(actor);
 
-		if (number < HANDLES) {
+		if (number < HANDLES && actor->style != CLOSED) {
 			step.kind = REOPEN;
 			step.handle = (int)number;
 		}
@@ -244,23 +293,31 @@ static bool open_side(struct side *side, const char *path, bool tested, const st
 	side->tested = tested;
 	memset(side->handles, -1, sizeof(side->handles));
 	side->directory = open(path, O_RDONLY | O_DIRECTORY);
+	if (actor->style == CLOSED)
+		return side->directory >= 0;
 	side->shared = openat(side->directory, "shared", O_RDWR | O_CREAT, 0644);
 	return side->shared >= 0 &&
 	       !ftruncate(side->shared, (off_t)STRIPE * STRIPES * actor->count);
 }
 
+static enum style style_of(const char *mix_name)
+{
+	return !strcmp(mix_name, "closed") ? CLOSED : !strcmp(mix_name, "fixed") ? FIXED : UNLINKED;
+}
+
 int main(int argc, char **argv)
 {
 	static struct actor actors[64];
-	unsigned count = argc == 6 ? strtoul(argv[5], NULL, 10) : 0;
+	unsigned count = argc == 6 || argc == 7 ? strtoul(argv[5], NULL, 10) : 0;
 
 	if (!count || count > COUNT_OF(actors)) {
-		fputs("usage: exerciser DIRECTORY MODEL SEED OPERATIONS THREADS\n", stderr);
+		fputs("usage: exerciser DIRECTORY MODEL SEED OPERATIONS THREADS [MIX]\n", stderr);
 		return 2;
 	}
 	for (unsigned i = 0; i < count; i++) {
 		struct actor *actor = &actors[i];
 
+		actor->style = argc < 7 ? OPEN : style_of(argv[6]);
 		actor->number = i;
 		actor->count = count;
 		actor->random = hash_u64(strtoull(argv[3], NULL, 10)) + i;

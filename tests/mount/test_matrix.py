@@ -1,0 +1,109 @@
+"""
+The exerciser and the conformance test on every kind of backing, with another directory of the
+bare backing as the oracle. SOAK_OPERATIONS makes the runs long.
+"""
+
+import os
+import stat
+
+from backings import KINDS, UNCACHED, BackingTest, on_each
+from conformance import SLOTS, USERS, Wanderer, outcome
+from harness import BUILD, run
+
+SOAK = int(os.environ.get("SOAK_OPERATIONS", 0))
+POSIX = ("ext4", "xfs", "btrfs", "tmpfs", "overlay")
+# The most that each of the others can do with open files and still agree with itself.
+OPEN_MIX = {"bindfs": "unlinked", "sshfs": "unlinked", "ntfs": "unlinked", "exfat": "unlinked"}
+OPEN_MIX["rclone_cached"] = "fixed"
+
+
+def plain_essence(st, is_open):
+    """
+    FUSE backings are loose with setuid, setgid and sticky bits, and what they say of a removed file
+    depends on what the kernel has kept.
+    """
+    if isinstance(st, str) or (is_open and not stat.S_ISREG(st.st_mode)):
+        return "-" if is_open else st
+    links, size = (0 if is_open else st.st_nlink), (0 if stat.S_ISDIR(st.st_mode) else st.st_size)
+    return stat.filemode(st.st_mode & ~0o7000), st.st_uid, st.st_gid, links, size
+
+
+@on_each(KINDS)
+class Matrix(BackingTest, Wanderer):
+    seconds = 240 + SOAK // 1000
+
+    def exercise(self, top, models, options, *mix):
+        turn, operations = len(self.mounts), 600 + SOAK // 500
+        # Bare rclone takes seconds over some of its refusals.
+        operations //= 5 if "rclone-" in str(top) else 1
+        backing, model = top / f"run{turn}", models / f"model{turn}"
+        backing.mkdir()
+        model.mkdir()
+        mount = self.mount(f"size=1M,dirty_expire=0.05,{options}", backing=backing)
+        command = [BUILD / "tests/mount/exerciser", self.mnt, model, turn + 1, operations, 4, *mix]
+        run(*command, timeout=self.seconds)
+        mount.unmount()
+        run("diff", "-r", "-x", ".fuse_hidden*", model, backing)
+        self.assertGreater(len(os.listdir(model)), 4)
+
+    def check_exerciser(self, kind):
+        top = self.make_backing(kind)
+        for options in ("", "writeback=lazy"):
+            # Bare ntfs-3g reads stale pages through a hard link, so it is no oracle for those.
+            self.exercise(top, self.tmp if kind == "ntfs" else top, options, "closed")
+            if kind in POSIX:
+                self.exercise(top, top, options)
+            elif kind in OPEN_MIX:
+                self.exercise(top, top, options, OPEN_MIX[kind])
+
+    def settle_differences(self, step, results):
+        super().settle_differences(step, results)
+        if self.kind not in POSIX and all(str(result).startswith("-") for result in results):
+            results[1] = results[0]
+        # The backing has forgotten a removed file that the mount can still read.
+        if (
+            step.call in ("read", "fdlistdir")
+            and self.kind not in POSIX
+            and results[1] == "-ENOENT"
+        ):
+            results[1] = results[0]
+        # btrfs lists these to anybody.
+        if step.call == "listxattr" and step.user[0] and isinstance(results[1], list):
+            results[1] = [name for name in results[1] if not name.startswith("trusted.")]
+
+    def is_comparable(self, step, bare):
+        # A FUSE backing sets times when it gets round to it. A truncation to the same size moves
+        # the mtime, as on ext4 and unlike on tmpfs.
+        step.timed &= self.kind in POSIX and step.call != "truncate"
+        if self.kind == "ntfs" and "rename" in step.call:
+            # Between two links of a file POSIX says to do nothing, and ntfs-3g removes one.
+            found = [outcome(os.lstat, bare / path) for path in (step.path, step.other)]
+            return str in map(type, found) or found[0].st_ino != found[1].st_ino
+        # Those may store ACLs that they ignore, and rclone says yes to any access().
+        skipped = ("setacl", "access") if self.kind.startswith("rclone") else ("setacl",)
+        return self.kind in POSIX or step.call not in skipped
+
+    def attributes(self, found):
+        if self.kind in POSIX:
+            return super().attributes(found)
+        # rclone describes an open file by its name, and so may describe another.
+        if self.kind.startswith("rclone"):
+            found = found[:-SLOTS] + SLOTS * ["-"]
+        return [plain_essence(st, i >= len(found) - SLOTS) for i, st in enumerate(found)]
+
+    def listing(self, top):
+        return super().listing(top, "%M" if self.kind in POSIX else "%y")
+
+    def check_conformance(self, kind):
+        self.kind, top = kind, self.make_backing(kind)
+        # The others keep other users out, or like ntfs-3g check no permissions.
+        users = USERS if kind in (*POSIX, "bindfs", "exfat") else USERS[:1]
+        for turn, options in enumerate(("", "writeback=lazy")):
+            self.backing, self.bare = top / f"run{turn}", top / f"model{turn}"
+            self.backing.mkdir()
+            self.bare.mkdir()
+            count = 1 + SOAK // 500000
+            # A call on one name of these can change another, as sshfs's lchown() does.
+            options += "" if kind in POSIX else f",{UNCACHED}"
+            self.wander(options, range(turn * count, (turn + 1) * count), users)
+            self.mounts[-1].unmount()
