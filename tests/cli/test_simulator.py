@@ -9,7 +9,7 @@ import random
 import struct
 from xml.dom import minidom
 
-from harness import MIB, Test, attempt, needs, run
+from harness import MIB, Test, needs, run
 
 chance = random.Random(1)
 # Sector, sectors, and whether it is a write.

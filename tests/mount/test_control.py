@@ -10,7 +10,7 @@ import socket
 import subprocess
 from pathlib import Path
 
-from harness import MIB, MountTest, attempt, needs_blas, noise, opened, read_blocks, run, wait_until
+from harness import MIB, MountTest, needs_blas, noise, opened, read_blocks, run, wait_until
 
 
 def ctl(*words):

@@ -2,7 +2,6 @@
 
 import ctypes
 import errno
-import os
 import shutil
 import signal
 import struct

@@ -9,7 +9,6 @@ from harness import (
     TOOLS,
     MountTest,
     drop_caches,
-    needs,
     needs_loop,
     needs_root,
     noise,

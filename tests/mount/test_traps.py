@@ -2,20 +2,16 @@
 
 import mmap
 import os
-import shutil
 import threading
-import time
 
 from harness import (
     MIB,
     MountTest,
-    attempt,
     drop_caches,
     needs,
     needs_root,
     noise,
     opened,
-    read_blocks,
     run,
     wait_until,
 )

@@ -1,7 +1,6 @@
 """Promise 7: nobody can do through the mount what they could not do in the backing directory."""
 
 import os
-import re
 
 from harness import MIB, MountTest, attempt, needs, needs_loop, needs_root, noise, opened, run
 
