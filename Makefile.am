@@ -15,8 +15,8 @@ dist_examples_DATA = dist/mnt-cached.mount
 nobase_dist_pkgdata_SCRIPTS = fio-jobs/run
 nobase_dist_pkgdata_DATA = \
 	bench/__init__.py bench/growth.py bench/hits.py bench/jobs.py bench/main.py \
-	bench/programs.py bench/results.py bench/sizing.py bench/slow.py bench/system.py \
-	bench/traces.py \
+	bench/network.py bench/programs.py bench/results.py bench/sizing.py bench/slow.py \
+	bench/system.py bench/traces.py \
 	fio-jobs/loop.fio fio-jobs/mixed.fio fio-jobs/random.fio fio-jobs/sequential.fio \
 	fio-jobs/skewed.fio fio-jobs/verify.fio
 
@@ -56,15 +56,15 @@ libmlcache_a_SOURCES = \
 	src/backing/data.h src/backing/extents.c src/backing/extents.h src/backing/file.c \
 	src/backing/file.h src/backing/listing.c src/backing/listing.h src/backing/mount.c \
 	src/backing/mount.h src/backing/names.c src/backing/names.h src/backing/queue.c \
-	src/backing/queue.h \
+	src/backing/queue.h src/backing/waits.c src/backing/waits.h \
 	src/cache/access.c src/cache/access.h src/cache/cache.c src/cache/cache.h \
 	src/cache/check.c src/cache/core.h src/cache/counters.h src/cache/files.c \
 	src/cache/files.h src/cache/flusher.c src/cache/flusher.h src/cache/frames.c \
 	src/cache/frames.h src/cache/learned.c src/cache/learned.h src/cache/load.c \
 	src/cache/load.h src/cache/read.c src/cache/readahead.c src/cache/readahead.h \
-	src/cache/rebuild.c src/cache/usage.c src/cache/usage.h src/cache/whole_file.c \
-	src/cache/worker.c src/cache/worker.h src/cache/write.c src/cache/writeback.c \
-	src/cache/writeback.h \
+	src/cache/rebuild.c src/cache/remote.c src/cache/remote.h src/cache/usage.c \
+	src/cache/usage.h src/cache/whole_file.c src/cache/worker.c src/cache/worker.h \
+	src/cache/write.c src/cache/writeback.c src/cache/writeback.h \
 	src/control/client.c src/control/client.h src/control/message.c src/control/message.h \
 	src/control/mounts.c src/control/mounts.h src/control/server.c src/control/server.h \
 	src/insight/advice.c src/insight/advice.h src/insight/autosize.c src/insight/autosize.h \
@@ -79,12 +79,14 @@ libmlcache_a_SOURCES = \
 	src/store/database.c src/store/internal.h src/store/models.c src/store/models.h \
 	src/store/records.c src/store/store.h \
 	src/tree/attributes.c src/tree/attributes.h src/tree/descriptors.c \
-	src/tree/descriptors.h src/tree/handles.c src/tree/handles.h src/tree/identity.c \
-	src/tree/identity.h src/tree/listing.c src/tree/listing.h src/tree/lookup.c \
-	src/tree/lookup.h src/tree/names.c src/tree/names.h src/tree/nodes.c src/tree/nodes.h \
-	src/tree/resolve.c src/tree/resolve.h src/tree/stamps.c src/tree/stamps.h \
-	src/tree/transfers.c src/tree/transfers.h src/tree/tree.c src/tree/tree.h \
-	src/tree/xattrs.c src/tree/xattrs.h \
+	src/tree/descriptors.h src/tree/extras.c src/tree/extras.h src/tree/handles.c \
+	src/tree/handles.h src/tree/identity.c src/tree/identity.h src/tree/listing.c \
+	src/tree/listing.h src/tree/lookup.c src/tree/lookup.h src/tree/names.c src/tree/names.h \
+	src/tree/nodes.c src/tree/nodes.h src/tree/parents.c src/tree/parents.h \
+	src/tree/refresh.c src/tree/refresh.h src/tree/resolve.c src/tree/resolve.h \
+	src/tree/seen.c src/tree/seen.h src/tree/stamps.c src/tree/stamps.h src/tree/tickets.c \
+	src/tree/tickets.h src/tree/transfers.c src/tree/transfers.h src/tree/tree.c \
+	src/tree/tree.h src/tree/trust.c src/tree/trust.h src/tree/xattrs.c src/tree/xattrs.h \
 	src/util/arena.c src/util/arena.h src/util/base.h src/util/counts.c src/util/counts.h \
 	src/util/keymap.h src/util/list.h src/util/log.c src/util/log.h src/util/memory.c \
 	src/util/memory.h src/util/mountinfo.c src/util/mountinfo.h src/util/ordset.c \
@@ -110,15 +112,16 @@ mlcachefs_SOURCES = \
 	src/daemon/tuning.c src/daemon/tuning.h src/daemon/warm.c src/daemon/warm.h \
 	src/fs/attributes.c src/fs/config.h src/fs/data.c src/fs/directories.c src/fs/flights.c \
 	src/fs/flights.h src/fs/fs.h src/fs/loop.c src/fs/loop.h src/fs/mappings.c \
-	src/fs/mappings.h src/fs/names.c src/fs/open.c src/fs/operations.h src/fs/reply.c \
-	src/fs/reply.h src/fs/retries.c src/fs/retries.h src/fs/rights.c src/fs/rights.h \
-	src/fs/session.c src/fs/session.h src/fs/wire.c src/fs/wire.h src/fs/xattrs.c
+	src/fs/mappings.h src/fs/names.c src/fs/notices.c src/fs/notices.h src/fs/open.c \
+	src/fs/operations.h src/fs/reply.c src/fs/reply.h src/fs/retries.c src/fs/retries.h \
+	src/fs/rights.c src/fs/rights.h src/fs/session.c src/fs/session.h src/fs/wire.c \
+	src/fs/wire.h src/fs/xattrs.c
 mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(URING_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
 
 mlcachectl_SOURCES = \
 	src/ctl/advise.c src/ctl/formats.c src/ctl/formats.h src/ctl/main.c src/ctl/record.c \
-	src/ctl/snapshot.c src/ctl/snapshot.h src/ctl/state.c src/ctl/stats.c src/ctl/steer.c \
-	src/ctl/tool.h src/ctl/top.c src/ctl/warm_drop.c
+	src/ctl/refresh.c src/ctl/snapshot.c src/ctl/snapshot.h src/ctl/state.c src/ctl/stats.c \
+	src/ctl/steer.c src/ctl/tool.h src/ctl/top.c src/ctl/warm_drop.c
 mlcachectl_LDADD = libmlcache.a $(SQLITE_LIBS) $(CURSES_LIBS)
 mlcachectl_CPPFLAGS = $(AM_CPPFLAGS) $(CURSES_CFLAGS)
 
@@ -150,12 +153,13 @@ soak: $(bin_PROGRAMS) $(check_PROGRAMS)
 
 bench: $(bin_PROGRAMS)
 	BUILD_DIR='$(abs_builddir)' $(srcdir)/fio-jobs/run --plots . \
-		--suite hits --suite files --suite slow --suite growth --suite programs
+		--suite hits --suite files --suite slow --suite growth --suite programs \
+		--suite network --suite changes
 
 .PHONY: soak bench
 
 EXTRA_DIST = \
-	LICENSE bootstrap \
+	LICENSE bootstrap .flake8 \
 	debian/changelog debian/control debian/copyright debian/mlcachefs.links \
 	debian/mlcachefs.postrm debian/rules debian/source/format \
 	dist/mlcachefs.bash dist/mount.mlcachefs.in docs/generate.py \
@@ -168,10 +172,10 @@ EXTRA_DIST = \
 	tests/mount/test_backings.py tests/mount/test_conformance.py tests/mount/test_control.py \
 	tests/mount/test_crashes.py tests/mount/test_daemon.py tests/mount/test_exerciser.py \
 	tests/mount/test_faults.py tests/mount/test_install.py tests/mount/test_mappings.py \
-	tests/mount/test_matrix.py tests/mount/test_mount_flags.py tests/mount/test_posix.py \
-	tests/mount/test_programs.py tests/mount/test_races.py tests/mount/test_scale.py \
-	tests/mount/test_simulator_agrees.py tests/mount/test_stalls.py \
-	tests/mount/test_state.py tests/mount/test_traps.py tests/mount/test_users.py \
-	tests/mount/test_writeback.py \
+	tests/mount/test_matrix.py tests/mount/test_metadata.py tests/mount/test_mount_flags.py \
+	tests/mount/test_posix.py tests/mount/test_programs.py tests/mount/test_races.py \
+	tests/mount/test_scale.py tests/mount/test_simulator_agrees.py \
+	tests/mount/test_stalls.py tests/mount/test_state.py tests/mount/test_traps.py \
+	tests/mount/test_users.py tests/mount/test_writeback.py \
 	tests/tools/capped tests/tools/relay.c tests/tools/rig tests/tools/slowdisk.c \
 	tests/tools/slownet tests/tools/squash.c

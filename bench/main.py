@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import growth, hits, jobs, programs, sizing, slow
+from . import growth, hits, jobs, network, programs, sizing, slow
 from .results import Session, plot, print_table
 from .system import SOURCE, Failure
 
@@ -17,6 +17,8 @@ SUITES = {
     "slow": slow.measure,
     "growth": growth.measure,
     "programs": programs.measure,
+    "network": network.measure,
+    "changes": network.measure_changes,
     "advice": sizing.measure_advice,
     "auto": sizing.measure_auto,
 }

@@ -256,7 +256,7 @@ class Wanderer:
             try:
                 for number in range(300):
                     step = choose(chance, trees[1].top, users)
-                    if self.is_comparable(step, trees[1].top):
+                    if self.is_comparable(step, trees[1]):
                         successes[step.call] += self.compare(trees, step, (seed, number, step))
                 self.assertEqual(*(self.listing(tree.top) for tree in trees), seed)
             finally:

@@ -38,7 +38,7 @@ static int stat_with(int fd, const char *name, int flags, struct backing_stat *o
 	struct statx got;
 	int result;
 
-	*out = (struct backing_stat){ 0 };
+	*out = (struct backing_stat){ .asked_ns = now_ns() };
 	flags |= AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | (*name ? 0 : AT_EMPTY_PATH);
 	CALL(result, statx(fd, name, flags, STATX_BASIC_STATS | STATX_BTIME | STATX_MNT_ID, &got));
 	if (result)

@@ -16,6 +16,7 @@ struct backing_stat {
 	struct stat st;
 	struct backing_identity identity;
 	uint64_t mount_id;
+	int64_t asked_ns; /* it is of no earlier moment */
 };
 
 bool backing_same_identity(const struct backing_identity *a, const struct backing_identity *b);

@@ -9,6 +9,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "backing/waits.h"
 #include "util/task.h"
 
 /* Credentials belong to the process and its threads, and so does what is known of them. */
@@ -89,7 +90,7 @@ static void set_thread_groups(size_t count, const gid_t *groups)
 #endif
 }
 
-enum caller_guise caller_assume(enum caller_guise guise)
+static enum caller_guise assume(enum caller_guise guise)
 {
 	if (guise == AS_DAEMON || !own.is_root || (!current.uid && current.gid == own.gid))
 		return AS_DAEMON;
@@ -105,11 +106,19 @@ enum caller_guise caller_assume(enum caller_guise guise)
 	return guise;
 }
 
-bool caller_tries_again(int64_t result, enum caller_guise *guise)
+struct caller_call caller_begin(enum caller_guise guise)
 {
+	return (struct caller_call){ assume(guise), wait_begin() };
+}
+
+bool caller_tries_again(int64_t result, struct caller_call *call)
+{
+	enum caller_guise *guise = &call->guise;
+
 	if ((result == -EACCES || result == -EPERM) && *guise != AS_CALLER &&
-	    (*guise = caller_assume(AS_CALLER)) == AS_CALLER)
+	    (*guise = assume(AS_CALLER)) == AS_CALLER)
 		return true;
+	wait_end(WAIT_METADATA, call->begun);
 	if (*guise == AS_CALLER)
 		set_thread_groups(own.group_count, own.groups);
 	if (*guise != AS_DAEMON) {

@@ -36,15 +36,20 @@ bool caller_may_enter(const struct backing_mount *mount);
 
 enum caller_guise { AS_DAEMON, AS_OWNER, AS_CALLER /* with its supplementary groups */ };
 
-enum caller_guise caller_assume(enum caller_guise guise);
+struct caller_call {
+	enum caller_guise guise;
+	int64_t begun;
+};
+
+struct caller_call caller_begin(enum caller_guise guise);
 
 /* After a call: whether to make it again, having become the caller. If not, the guise is off. */
-bool caller_tries_again(int64_t result, enum caller_guise *guise);
+bool caller_tries_again(int64_t result, struct caller_call *call);
 
 /* Sets `result` to what a system call returns, or -errno. It first calls as `first`. */
 #define CALL_AS(first, result, call)                                                               \
-	for (enum caller_guise guise = caller_assume(first); (result) = (call),                    \
-			       (result) = (result) < 0 ? -errno : (result),                        \
-			       caller_tries_again(result, &guise);)                                \
+	for (struct caller_call attempt = caller_begin(first); (result) = (call),                  \
+				(result) = (result) < 0 ? -errno : (result),                       \
+				caller_tries_again(result, &attempt);)                             \
 	continue
 #define CALL(result, call) CALL_AS(AS_DAEMON, result, call)

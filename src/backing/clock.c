@@ -4,8 +4,6 @@
 /* How long a clock may stand still: one that counts seconds (FAT, by twos), and one that ticks. */
 #define COARSE_NS (2 * NS_PER_S)
 #define FINE_NS (10 * NS_PER_MS)
-/* How far another machine's clock may be from where we think it is. */
-#define DRIFT_NS (15 * 60 * NS_PER_S)
 
 struct timespec backing_now(const struct backing_mount *mount, bool coarse)
 {
@@ -31,7 +29,7 @@ void backing_learn_clock(struct backing_mount *mount, const struct stat *made)
 }
 
 bool backing_may_hide_write(const struct backing_mount *mount, const struct stat *st,
-			    int64_t known_ns)
+			    int64_t known_ns, int64_t drift_ns)
 {
 	int64_t ctime_ns = timespec_ns(st->st_ctim);
 	int64_t tick_ns = backing_is_coarse(ctime_ns) ? COARSE_NS : FINE_NS;
@@ -43,5 +41,5 @@ bool backing_may_hide_write(const struct backing_mount *mount, const struct stat
 	if (backing_trusts(mount, TRUST_CLOCK))
 		return is_within(age_ns, tick_ns);
 	return known_ns < tick_ns &&
-	       (is_within(age_ns, DRIFT_NS) || is_within(age_ns + mount->skew_ns, DRIFT_NS));
+	       (is_within(age_ns, drift_ns) || is_within(age_ns + mount->skew_ns, drift_ns));
 }

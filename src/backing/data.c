@@ -9,21 +9,28 @@
 
 #include "backing/caller.h"
 #include "backing/names.h"
+#include "backing/waits.h"
 #include "util/thread.h"
 
 #define SAMPLE_BYTES (128 * KIB)
 
-static bool begin_write(const struct backing_file *file)
+struct write_call {
+	bool acting;
+	int64_t begun;
+};
+
+static struct write_call begin_write(const struct backing_file *file)
 {
 	thread_will_block();
-	return backing_act_as_writer(file);
+	return (struct write_call){ backing_act_as_writer(file), wait_begin() };
 }
 
 /* Takes what a system call returned. */
-static int64_t end_write(struct backing_file *file, bool was_acting, int64_t result)
+static int64_t end_write(struct backing_file *file, struct write_call call, int64_t result)
 {
 	result = result < 0 ? -errno : result;
-	backing_act_as_self(was_acting);
+	wait_end(WAIT_WRITE, call.begun);
+	backing_act_as_self(call.acting);
 	/* That a call is not on offer says nothing of other writes. */
 	if (result != -EOPNOTSUPP && result != -EXDEV && result != -EINVAL)
 		backing_file_note_write(file, result);
@@ -35,8 +42,8 @@ ssize_t backing_write(struct backing_file *file, const void *data, size_t bytes,
 	size_t done = 0;
 
 	while (done < bytes) {
-		bool acting = begin_write(file);
-		int64_t result = end_write(file, acting,
+		struct write_call call = begin_write(file);
+		int64_t result = end_write(file, call,
 					   pwrite(file->fds[1], (const char *)data + done,
 						  bytes - done, (off_t)(offset + done)));
 
@@ -59,9 +66,9 @@ int backing_truncate(struct backing_file *file, uint64_t size)
 
 int backing_allocate(struct backing_file *file, int mode, uint64_t offset, uint64_t bytes)
 {
-	bool acting = begin_write(file);
+	struct write_call call = begin_write(file);
 
-	return (int)end_write(file, acting,
+	return (int)end_write(file, call,
 			      fallocate(file->fds[1], mode, (off_t)offset, (off_t)bytes));
 }
 
@@ -69,9 +76,9 @@ ssize_t backing_copy(struct backing_file *file, uint64_t offset, const struct ba
 		     uint64_t source_offset, size_t bytes)
 {
 	off_t from = (off_t)source_offset, to = (off_t)offset;
-	bool acting = begin_write(file);
+	struct write_call call = begin_write(file);
 
-	return end_write(file, acting,
+	return end_write(file, call,
 			 copy_file_range(source->fds[0], &from, file->fds[1], &to, bytes, 0));
 }
 
@@ -93,7 +100,7 @@ void backing_touch_atime(const struct backing_file *file)
 {
 	int fd = file->fds[0];
 
-	if (!backing_trusts(file->mount, TRUST_CLOCK))
+	if (fd < 0 || !backing_trusts(file->mount, TRUST_CLOCK))
 		return;
 	fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) & ~O_NOATIME);
 

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "backing/attributes.h"
+#include "backing/waits.h"
 #include "util/thread.h"
 
 static void clear(struct backing_file *file)
@@ -177,10 +178,12 @@ int backing_file_confirm(struct backing_file *file, unsigned failures)
 	pthread_mutex_lock(&file->confirm_lock);
 	if (atomic_exchange(&file->unconfirmed, false)) {
 		int copy = fcntl(file->fds[1], F_DUPFD_CLOEXEC, 0);
+		int64_t begun = wait_begin();
 
 		thread_will_block();
 		if (copy < 0 || close(copy))
 			fail_locked(file, -errno);
+		wait_end(WAIT_WRITE, begun);
 	}
 
 	int result = file->failures == failures ? 0 : file->failure;
@@ -198,8 +201,10 @@ int backing_file_sync(struct backing_file *file, bool data_only)
 	if (takes_others_errors)
 		pthread_mutex_lock(&file->confirm_lock);
 
+	int64_t begun = wait_begin();
 	int result = (data_only ? fdatasync(fd) : fsync(fd)) ? -errno : 0;
 
+	wait_end(WAIT_WRITE, begun);
 	if (takes_others_errors && result)
 		fail_locked(file, result);
 	if (takes_others_errors)

@@ -33,7 +33,10 @@ struct backing_mount {
 	unsigned trust;
 	bool is_fuse, is_private; /* the latter to `owner` */
 	uid_t owner;
-	unsigned long limits;	 /* see backing_limits() */
+	unsigned long limits; /* see backing_limits() */
+
+	/* What it has been seen to do. */
+	atomic_bool sets_modes, sets_times, lacks_xattrs;
 	_Atomic int64_t skew_ns; /* how far its clock was seen to be ahead */
 };
 

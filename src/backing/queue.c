@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "backing/waits.h"
 #include "util/thread.h"
 
 struct io_queue {
@@ -14,6 +15,8 @@ struct io_queue {
 	bool wants_ring, has_ring;
 	unsigned in_ring;
 	struct io_request *finished;
+	void (*before_confirming)(void *context);
+	void *context;
 };
 
 int io_probe_uring(void)
@@ -140,6 +143,7 @@ static void finish(struct io_queue *queue, struct io_request *request)
 static void transfer_now(struct io_queue *queue, struct io_request *request)
 {
 	bool acting = request->write && backing_act_as_writer(request->file);
+	int64_t begun = wait_begin();
 	ssize_t result;
 
 	do {
@@ -148,6 +152,7 @@ static void transfer_now(struct io_queue *queue, struct io_request *request)
 			request->vector_count - request->first_vector,
 			(off_t)(request->offset + request->done));
 	} while (needs_more(request, result < 0 ? -errno : result));
+	wait_end(request->write ? WAIT_WRITE : WAIT_READ, begun);
 	backing_act_as_self(acting);
 	finish(queue, request);
 }
@@ -194,6 +199,7 @@ void io_submit(struct io_queue *queue, struct io_request *request)
 static void reap_from_ring(struct io_queue *queue)
 {
 	struct io_uring_cqe *completion;
+	int64_t begun = wait_begin();
 
 	/* The kernel owns the buffers until it answers, so a refusal can only be waited out. */
 	while (io_uring_peek_cqe(&queue->ring, &completion))
@@ -203,6 +209,7 @@ static void reap_from_ring(struct io_queue *queue)
 	struct io_request *request = io_uring_cqe_get_data(completion);
 	int result = completion->res;
 
+	wait_end(request->write ? WAIT_WRITE : WAIT_READ, begun);
 	io_uring_cqe_seen(&queue->ring, completion);
 	queue->in_ring--;
 	if (result == -EAGAIN || result == -ECANCELED || needs_more(request, result))
@@ -211,11 +218,20 @@ static void reap_from_ring(struct io_queue *queue)
 		finish(queue, request);
 }
 
+void io_before_confirming(struct io_queue *queue, void (*call)(void *context), void *context)
+{
+	queue->before_confirming = call;
+	queue->context = context;
+}
+
 /* A confirmation takes a round trip, so one serves all of a file's writes that are pending. */
 static void confirm_all(struct io_queue *queue)
 {
 	while (queue->in_ring)
 		reap_from_ring(queue);
+	if (queue->before_confirming)
+		queue->before_confirming(queue->context);
+	queue->before_confirming = NULL;
 	for (struct io_request *request = queue->finished; request; request = request->next) {
 		int result = request->unconfirmed
 				     ? backing_file_confirm(request->file, request->failures)

@@ -51,3 +51,6 @@ void io_submit(struct io_queue *queue, struct io_request *request);
  * pending.
  */
 struct io_request *io_reap(struct io_queue *queue);
+
+/* Has `call` run once, when writes have next been made and are not yet confirmed. NULL cancels. */
+void io_before_confirming(struct io_queue *queue, void (*call)(void *context), void *context);

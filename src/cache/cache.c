@@ -6,6 +6,7 @@
 #include "cache/flusher.h"
 #include "cache/frames.h"
 #include "cache/readahead.h"
+#include "cache/remote.h"
 #include "cache/worker.h"
 
 /* Does the policy's slow training, so that no request does. */
@@ -37,7 +38,7 @@ static void *tutor_run(void *argument)
 
 static bool start_threads(struct cache *cache)
 {
-	return readahead_start(cache) && flusher_start(cache) &&
+	return readahead_start(cache) && remote_start(cache) && flusher_start(cache) &&
 	       !thread_start(&cache->tutor, "tutor", tutor_run, cache);
 }
 
@@ -81,6 +82,7 @@ static void stop_threads(struct cache *cache)
 	pthread_cond_signal(&cache->tutor_wake);
 	cache_unlock(cache);
 	flusher_stop(cache);
+	remote_stop(cache);
 	thread_join(&cache->tutor);
 	readahead_stop(cache);
 }

@@ -149,7 +149,8 @@ typedef void cache_deliver(void *context, const struct iovec *vectors, int count
 
 /*
  * Reads at most CACHE_MAX_READ bytes. Calls `deliver` once if, and only if, it succeeds. It is
- * -ESTALE if the backing file is shorter than the cache thinks.
+ * -ESTALE if the backing file is shorter than the cache thinks, and -EBADF if a block is missing
+ * and there is no descriptor to read it with.
  */
 int cache_read(struct cache *cache, const struct cache_request *request, cache_deliver *deliver,
 	       void *context);
@@ -165,6 +166,13 @@ ssize_t cache_write_through(struct cache *cache, const struct cache_request *req
 
 /* Writes the file's dirty blocks to the backing file. */
 int cache_flush(struct cache *cache, struct cache_file *file);
+
+/*
+ * The same, with a `call` on the backing that can share the round trip in which the writes are
+ * confirmed. It is made exactly once. A failure to write is kept for a close or an fsync.
+ */
+void cache_flush_with(struct cache *cache, struct cache_file *file, void (*call)(void *context),
+		      void *context);
 
 /* What close() owes a writer. A file that `may_linger` is flushed only if too many are dirty. */
 int cache_flush_for_close(struct cache *cache, struct cache_file *file, struct backing_file *io,

@@ -2,7 +2,8 @@
  * The cache's lock, and what every part of the cache shares. The parts, each of which calls only
  * those before it:
  *
- *	files, worker, frames, access, load, readahead, writeback, flusher, and then the rest
+ *	files, worker, frames, access, load, readahead, writeback, remote, flusher, and then the
+ *rest
  *
  * Rules:
  *
@@ -62,6 +63,7 @@ struct cache {
 	pthread_cond_t flusher_wake;
 
 	struct flusher *flusher;
+	struct remote *remote;
 	struct readahead *readahead;
 	struct thread tutor;
 	pthread_cond_t tutor_wake;

@@ -1,4 +1,4 @@
-/* What the cache counts: the one table behind the daemon's replies and every report of them. */
+/* What the daemon counts: the one table behind the daemon's replies and every report of them. */
 #pragma once
 
 /* X(name, whether it only grows, what it is) */
@@ -18,7 +18,16 @@
 	X(backing_write_bytes, true, "Bytes written to the backing")                               \
 	X(read_errors, true, "Read requests that the backing failed")                              \
 	X(write_errors, true, "Write and sync requests that the backing failed")                   \
-	X(restored_blocks, true, "Blocks read back from the saved state")
+	X(restored_blocks, true, "Blocks read back from the saved state")                          \
+	X(metadata_hits, true,                                                                     \
+	  "Questions about names and attributes that were answered from memory")                   \
+	X(metadata_misses, true, "Questions about names and attributes that went to the backing")  \
+	X(metadata_entries, false, "Names that are kept")                                          \
+	X(metadata_bytes, false, "Memory that they take")                                          \
+	X(metadata_wait_us, true,                                                                  \
+	  "Time that callers waited for the backing's names and attributes")                       \
+	X(read_wait_us, true, "Time that callers waited for the backing to read")                  \
+	X(write_wait_us, true, "Time that callers waited for the backing to write and sync")
 
 #define COUNTER_ENUMERATOR(name, grows, help) COUNTER_##name,
 

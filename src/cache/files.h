@@ -17,6 +17,8 @@ struct cache_file {
 	uint32_t holds; /* keep the struct and its descriptors; every open is a hold */
 	uint32_t opens, users, runs;
 	bool frozen, quiet;
+	bool is_offered; /* see remote.h */
+	STAILQ_ENTRY(cache_file) offer_entry;
 
 	struct list clean, dirty;
 	uint32_t doomed;

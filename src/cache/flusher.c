@@ -4,6 +4,7 @@
  */
 #include "cache/flusher.h"
 #include "cache/frames.h"
+#include "cache/remote.h"
 #include "cache/writeback.h"
 
 #include <stdlib.h>
@@ -43,6 +44,7 @@ static void review(struct cache *cache, int64_t now)
 		flusher->sweep_end = flusher->cursor;
 		flusher->sweeping = flusher->clearing_doomed = true;
 		flusher->wrapped = false;
+		remote_offer(cache, UINT32_MAX);
 		cache->oldest_ns = NEVER;
 	}
 	flusher->clearing_doomed |=
@@ -59,7 +61,7 @@ static uint32_t first_ready(struct cache *cache, const struct ordset *set, uint6
 	for (; frame != NONE; frame = ordset_next(set, frames->nodes, frame)) {
 		const struct cache_file *file = frames->at[frame].file;
 
-		if (!(frames->at[frame].flags & FRAME_BUSY) && !file->quiet)
+		if (!(frames->at[frame].flags & FRAME_BUSY) && !file->quiet && !file->is_offered)
 			break;
 		cache->oldest_ns = MIN(cache->oldest_ns, now);
 	}

@@ -130,13 +130,12 @@ static void hand_over(const struct reading *reading, cache_deliver *deliver, voi
 	deliver(context, vectors, count);
 }
 
-/* Whether the read can pass a freeze or a pause. */
 static bool finds_everything(const struct cache *cache, const struct cache_request *request)
 {
 	uint64_t end = MIN(request->offset + request->bytes, request->file->size);
 
 	for (uint64_t block = request->offset >> cache->block_shift;
-	     block << cache->block_shift < end; block++) {
+	     request->offset < end && block << cache->block_shift < end; block++) {
 		uint32_t frame = frame_find(cache, request->file, block);
 
 		if (frame == NONE ||
@@ -177,7 +176,9 @@ int cache_read(struct cache *cache, const struct cache_request *request, cache_d
 	bool passes = enter_or_pass(cache, request);
 
 	reading.request.bytes = MIN(request->bytes, file->size - MIN(request->offset, file->size));
-	if (reading.request.bytes && gather(&reading))
+	if (request->io->fds[0] < 0 && !finds_everything(cache, request))
+		result = -EBADF;
+	else if (reading.request.bytes && gather(&reading))
 		result = load(&reading);
 	if (!result && await_others(&reading))
 		result = load(&reading);

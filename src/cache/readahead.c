@@ -45,7 +45,8 @@ void readahead_follow(struct cache *cache, const struct access *access)
 	struct cache_file *file = access->request->file;
 	uint64_t blocks = access->facts.blocks;
 
-	if (!stream || access->request->io != &file->io || !ahead_window(cache))
+	if (!stream || access->request->io != &file->io || file->io.fds[0] < 0 ||
+	    !ahead_window(cache))
 		return;
 	/* The kernel's own readahead sends several requests at once, and they may change places. */
 	uint64_t slack = blocks > 4 ? 2 * blocks : 0;
@@ -117,7 +118,7 @@ static void *readahead_run(void *argument)
 
 		ahead->head = (ahead->head + 1) % AHEAD_JOBS;
 		ahead->count--;
-		if (worker && job.file->opens)
+		if (worker && job.file->opens && job.file->io.fds[0] >= 0)
 			read_job(cache, worker, job);
 		file_release(cache, job.file);
 	}

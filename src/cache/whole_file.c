@@ -5,10 +5,11 @@
 
 #include "backing/data.h"
 #include "cache/frames.h"
+#include "cache/remote.h"
 #include "cache/writeback.h"
 
 /* A closed file keeps its descriptors while it is dirty, so lazy writeback allows only so many. */
-enum { LAZY_FILES = 128 };
+enum { LAZY_FILES = 128, EAGER_FILES = LAZY_FILES / 8 /* beyond which it makes a start */ };
 
 /* Other holds are brief, unless their holder is retiring the file too. */
 #define RETIRE_NS (5 * NS_PER_S)
@@ -23,6 +24,34 @@ int cache_flush(struct cache *cache, struct cache_file *file)
 	file_leave(cache, file);
 	cache_unlock(cache);
 	return result;
+}
+
+struct companion {
+	void (*call)(void *context);
+	void *context;
+};
+
+static void call_once(void *context)
+{
+	struct companion *companion = context;
+
+	if (companion->call)
+		companion->call(companion->context);
+	companion->call = NULL;
+}
+
+void cache_flush_with(struct cache *cache, struct cache_file *file, void (*call)(void *context),
+		      void *context)
+{
+	struct companion companion = { call, context };
+	struct worker *worker = worker_get(cache);
+
+	if (worker) {
+		io_before_confirming(worker->queue, call_once, &companion);
+		cache_flush(cache, file);
+		io_before_confirming(worker->queue, NULL, NULL);
+	}
+	call_once(&companion);
 }
 
 int cache_retire(struct cache *cache, struct cache_file *file)
@@ -44,6 +73,8 @@ void cache_flush_unheard(struct cache *cache, struct cache_file *file, bool may_
 	file_enter(cache, file);
 	if ((!may_linger || cache->dirty_file_count > LAZY_FILES) && !file->failing)
 		flush_frames(cache, file, FLUSH_BRIEF);
+	else if (cache->dirty_file_count > EAGER_FILES)
+		remote_offer(cache, 0);
 	if (file->heard)
 		file->unreported = 0;
 	file_leave(cache, file);
@@ -269,6 +300,8 @@ void cache_thaw(struct cache *cache, struct cache_file *file, const uint64_t *ba
 int cache_sync(struct cache *cache)
 {
 	cache_lock(cache);
+	remote_offer(cache, UINT32_MAX);
+	remote_await(cache);
 	while (cache->paused)
 		cache_wait(cache);
 	cache->users++;

@@ -56,7 +56,8 @@ void print_for_people(const struct reading *reading)
 	const struct snapshot *snapshot = &reading->snapshot;
 	struct size_text size = size_text(VALUE(size_bytes)),
 			 cached = size_text(VALUE(cached_bytes)),
-			 dirty = size_text(VALUE(dirty_bytes));
+			 dirty = size_text(VALUE(dirty_bytes)),
+			 names = size_text(VALUE(metadata_bytes));
 	char safe[2 * PATH_MAX];
 
 	printf("mount          %s\n",
@@ -71,6 +72,11 @@ void print_for_people(const struct reading *reading)
 	printf("memory         %s of %s; %" PRIu64 " blocks restored\n", cached.text, size.text,
 	       VALUE(restored_blocks));
 	printf("dirty          %s\n", dirty.text);
+	printf("metadata       %" PRIu64 " hits, %" PRIu64 " misses; %" PRIu64 " names in %s\n",
+	       VALUE(metadata_hits), VALUE(metadata_misses), VALUE(metadata_entries), names.text);
+	printf("waited         %.2f s for metadata, %.2f s for reads, %.2f s for writes\n",
+	       (double)VALUE(metadata_wait_us) / 1e6, (double)VALUE(read_wait_us) / 1e6,
+	       (double)VALUE(write_wait_us) / 1e6);
 	print_traffic("backing read", VALUE(backing_reads), VALUE(backing_read_bytes));
 	print_traffic("backing write", VALUE(backing_writes), VALUE(backing_write_bytes));
 	for (size_t write = 0; write < 2; write++) {

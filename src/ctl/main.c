@@ -35,6 +35,8 @@ static const struct command {
 	  "Read files, and the files in directories, into the cache." },
 	{ "drop", "[PATH...] [--json]", "j", 0, INT_MAX, command_drop,
 	  "Drop cached data, but never what is unwritten." },
+	{ "refresh", "PATH... [--json]", "j", 1, INT_MAX, command_refresh,
+	  "Look at the backing again, for all that is trusted below these paths." },
 	{ "record", "MOUNT FILE [--seconds SECONDS] [--json]", "sj", 2, 2, command_record,
 	  "Write a trace for mlcachesim, with no names in it, until interrupted." },
 	{ "state", "FILE [--json]", "j", 1, 1, command_state,

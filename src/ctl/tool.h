@@ -15,7 +15,7 @@ struct invocation {
 typedef int command_function(const struct invocation *invocation, struct error *error);
 
 command_function command_stats, command_top, command_advise, command_warm, command_drop,
-	command_record, command_state;
+	command_refresh, command_record, command_state;
 command_function command_sync, command_set, command_resize;
 
 /* The mount that the first operand names; with no operand, the only one that there is. */

@@ -7,9 +7,11 @@
 #include <string.h>
 
 #include "backing/listing.h"
+#include "backing/waits.h"
 #include "cache/usage.h"
 #include "daemon/state.h"
 #include "daemon/tuning.h"
+#include "fs/notices.h"
 #include "fs/session.h"
 
 #define COUNTER_NAME(name, grows, help) #name,
@@ -24,6 +26,19 @@ struct errand {
 	struct error *error;
 };
 
+static void add_metadata_counters(struct tree *tree, uint64_t *counters)
+{
+	struct trust_status trust = trust_status(tree);
+
+	counters[COUNTER_metadata_hits] = trust.hits;
+	counters[COUNTER_metadata_misses] = trust.misses;
+	counters[COUNTER_metadata_entries] = trust.entries;
+	counters[COUNTER_metadata_bytes] = trust.bytes;
+	counters[COUNTER_metadata_wait_us] = waits_total_ns(WAIT_METADATA) / NS_PER_US;
+	counters[COUNTER_read_wait_us] = waits_total_ns(WAIT_READ) / NS_PER_US;
+	counters[COUNTER_write_wait_us] = waits_total_ns(WAIT_WRITE) / NS_PER_US;
+}
+
 static int do_stats(const struct errand *errand)
 {
 	static const char *const names[] = { COUNTERS(COUNTER_NAME) };
@@ -33,6 +48,7 @@ static int do_stats(const struct errand *errand)
 	FILE *out = errand->out;
 
 	cache_status(errand->daemon->cache, &status);
+	add_metadata_counters(errand->daemon->fs.tree, status.counters);
 	observer_latencies(errand->daemon->fs.observer, latencies);
 
 	struct policy_name policy = policy_name(&status.config.policy);
@@ -126,6 +142,28 @@ static int do_drop(const struct errand *errand)
 	return 0;
 }
 
+/* Returns whether the client is still there, and the daemon is not stopping. */
+static bool report_refresh(void *out, const struct refresh_tally *tally)
+{
+	message_put(out, "suu", "refreshed", tally->checked, tally->changed);
+	return !fflush(out) && !poll(&(struct pollfd){ fileno(out), POLLRDHUP, 0 }, 1, 0);
+}
+
+/* A path as for do_drop(). */
+static int do_refresh(const struct errand *errand)
+{
+	struct fs *fs = &errand->daemon->fs;
+	struct refresh_listener listener = notices_listener(fs);
+	struct refresh_tally tally;
+	int result = refresh_path(fs->tree, errand->argument, &listener, report_refresh,
+				  errand->out, &tally);
+
+	report_refresh(errand->out, &tally);
+	return result ? FAIL(errand->error, "cannot refresh '%s': %s", errand->argument,
+			     strerror(-result))
+		      : 0;
+}
+
 static int do_advise(const struct errand *errand)
 {
 	struct advice advice = observer_advise(errand->daemon->fs.observer);
@@ -189,7 +227,7 @@ static int dispatch(void *daemon, const struct message *request, FILE *out, stru
 			 { "files", 0, do_files },   { "sync", 0, do_sync },
 			 { "set", 1, do_set },	     { "drop", 1, do_drop },
 			 { "advise", 0, do_advise }, { "record", 0, do_record },
-			 { "limits", 0, do_limits } };
+			 { "limits", 0, do_limits }, { "refresh", 1, do_refresh } };
 
 	for (size_t i = 0; i < COUNT_OF(commands); i++)
 		if (message_is(request, commands[i].name, commands[i].arguments))

@@ -115,9 +115,9 @@ static void prepare_process(void)
 		files.rlim_cur = files.rlim_max;
 		setrlimit(RLIMIT_NOFILE, &files);
 	}
-	/* Large blocks go back to the system when they are freed, and threads share their heaps. */
+	/* Large blocks go back to the system when they are freed, and threads share one heap. */
 	mallopt(M_MMAP_THRESHOLD, 128 * KIB);
-	mallopt(M_ARENA_MAX, 2);
+	mallopt(M_ARENA_MAX, 1);
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGXFSZ, SIG_IGN);
 	sem_init(&stop_requested, 0, 0);
@@ -143,6 +143,7 @@ static int create_cache(struct daemon *daemon, struct error *error)
 		return FAIL(error, "size=%s: cannot get that much memory", size.text);
 	if ((result = tree_create(&daemon->backing, daemon->cache, &daemon->fs.tree)))
 		return FAIL(error, "backing directory %s: %s", daemon->source, strerror(-result));
+	trust_configure(daemon->fs.tree, &daemon->options.trust, daemon->options.fs.attr_timeout_s);
 	return 0;
 }
 

@@ -2,6 +2,7 @@
 #include "daemon/options.h"
 
 #include <getopt.h>
+#include <math.h>
 #include <string.h>
 #include <strings.h>
 
@@ -47,6 +48,10 @@ static const struct option_row rows[] = {
 	  "how long a block may stay dirty" },
 	{ "readahead", SIZE, AT(cache.readahead_bytes), "SIZE", "4M", 0, 256 * MIB,
 	  "how far to read ahead; 0 for never" },
+	{ "metadata_ttl", REAL, AT(trust.ttl_s), "SECONDS|forever", "0", 0, 1e9,
+	  "how long names and attributes are trusted" },
+	{ "metadata_size", SIZE, AT(trust.size_bytes), "SIZE", "100M", 64 * KIB, 0x1p40,
+	  "memory for them" },
 	{ "state", PATH, AT(state), "PATH|none", NULL, 0, 0, "where to keep what was learned" },
 	{ "nowarm", FLAG, AT(nowarm), NULL, NULL, 0, 0, "do not read saved blocks back at mount" },
 	{ "direct_io", FLAG, AT(fs.direct_io), NULL, NULL, 0, 0,
@@ -83,7 +88,7 @@ static const char for_kernel[] =
 	"rootcontext=*";
 static const char changeable[] =
 	"policy=*|size=*|size_min=*|size_max=*|model=*|learn=*|writeback=*|dirty_ratio=*|"
-	"dirty_expire=*|readahead=*|learning_rate=*|ghost=*";
+	"dirty_expire=*|readahead=*|learning_rate=*|ghost=*|metadata_ttl=*|metadata_size=*";
 static const char without_effect[] =
 	"defaults|auto|noauto|nofail|_netdev|user|user=*|users|nouser|owner|group|"
 	"x-*|comment=*|relatime|norelatime|strictatime|nostrictatime|diratime|nodiratime|lazytime|"
@@ -128,16 +133,22 @@ static int set_size(const struct option_row *row, const char *value, uint64_t *b
 static int set_number(const struct option_row *row, const char *value, void *target,
 		      struct error *error)
 {
+	bool may_be_endless = strstr(row->form, "forever");
 	double number;
 
+	if (may_be_endless && !strcasecmp(value, "forever")) {
+		*(double *)target = INFINITY;
+		return 0;
+	}
 	if (!strcmp(row->form, "PERCENT") && parse_share(value, &number))
 		number = (float)(100 * number);
 	else if (!parse_real(value, &number))
 		number = -1;
 	if (number < row->low || number > row->high ||
 	    (row->kind == WHOLE && number != (double)(uint64_t)number))
-		return FAIL(error, "%s=%.64s: expected a %snumber from %.10g to %.10g", row->name,
-			    value, row->kind == WHOLE ? "whole " : "", row->low, row->high);
+		return FAIL(error, "%s=%.64s: expected a %snumber from %.10g to %.10g%s", row->name,
+			    value, row->kind == WHOLE ? "whole " : "", row->low, row->high,
+			    may_be_endless ? ", or forever" : "");
 	if (row->kind == WHOLE)
 		*(uint64_t *)target = (uint64_t)number;
 	else
@@ -215,7 +226,7 @@ static int keep_word(char *list, size_t size, const char *word, struct error *er
 static int apply_one(struct options *options, const char *word, struct error *error)
 {
 	size_t length = strcspn(word, "=");
-	char known[512] = "";
+	char known[768] = "";
 
 	if (options->is_mounted && place_in(changeable, word, strncmp) < 0)
 		return FAIL(error, "'%.64s' cannot be set on a mount; expected %s", word,

@@ -7,10 +7,12 @@
 #include "cache/cache.h"
 #include "fs/config.h"
 #include "insight/processes.h"
+#include "tree/trust.h"
 
 struct options {
 	struct cache_config cache;
 	struct fs_config fs;
+	struct trust_config trust;
 	const char *backing, *mountpoint;
 	char state[PATH_MAX]; /* "" for the usual place, or "none" */
 	char model[PATH_MAX], resize_model[PATH_MAX];

@@ -9,6 +9,7 @@
 #include "cache/learned.h"
 #include "config.h"
 #include "daemon/state.h"
+#include "fs/notices.h"
 #include "insight/predictor.h"
 #include "store/models.h"
 #include "util/memory.h"
@@ -186,6 +187,25 @@ void tuning_stop(struct daemon *daemon)
 	free(daemon->tuning);
 }
 
+/* The kernel was promised what was left of the old trust, and has to give back what it has. */
+static void set_trust(struct daemon *daemon, const struct options *old,
+		      const struct options *options)
+{
+	struct refresh_listener listener = notices_listener(&daemon->fs);
+
+	if (options->trust.ttl_s < old->trust.ttl_s) {
+		/* With the least of trust, nothing is trusted and yet every name is still there. */
+		trust_configure(daemon->fs.tree,
+				&(struct trust_config){ MAX(options->trust.ttl_s, 1e-6),
+							old->trust.size_bytes },
+				options->fs.attr_timeout_s);
+		if (refresh_expire_all(daemon->fs.tree, &listener))
+			log_warning("no memory to take names back from the kernel");
+	}
+	trust_configure(daemon->fs.tree, &options->trust, options->fs.attr_timeout_s);
+	notices_prune(&daemon->fs);
+}
+
 static int set_locked(struct daemon *daemon, const char *list, struct error *error)
 {
 	const struct options *old = &daemon->tuning->options;
@@ -212,6 +232,7 @@ static int set_locked(struct daemon *daemon, const char *list, struct error *err
 		state_save(daemon);
 	if (reconfigure(daemon, &options, is_new, error))
 		return -1;
+	set_trust(daemon, old, &options);
 	daemon->tuning->options = options;
 	processes_set_filter(&daemon->fs.processes, options.learn);
 	if (!follow(daemon))

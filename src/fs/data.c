@@ -170,15 +170,12 @@ static void op_fallocate(fuse_req_t req, fuse_ino_t ino, int mode, off_t offset,
 	reply_status(req, result);
 }
 
-/* A filesystem may always say that a file has no holes. */
 static off_t seek_in_solid_file(struct tree *tree, struct node *node, off_t offset, int whence)
 {
 	struct entry entry;
 	int result = tree_stat(tree, node, &entry);
 
-	if (result || offset < 0 || offset >= entry.st.st_size)
-		return result ? result : -ENXIO;
-	return whence == SEEK_DATA ? offset : entry.st.st_size;
+	return result ? result : transfer_seek_solid(&entry, offset, whence);
 }
 
 static void op_lseek(fuse_req_t req, fuse_ino_t ino, off_t offset, int whence,

@@ -2,7 +2,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "fs/operations.h"
 #include "fs/reply.h"
@@ -20,14 +19,18 @@ static void op_opendir(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *in
 {
 	struct tree *tree = tree_of(req);
 	struct listing *listing;
+	struct listing_terms terms;
 	int result = listing_open(tree, node_of(req, ino),
-				  info->flags & O_NOATIME || fs_of(req)->config.noatime, &listing);
+				  info->flags & O_NOATIME || fs_of(req)->config.noatime, &listing,
+				  &terms);
 
 	if (result) {
 		reply_status(req, result);
 		return;
 	}
 	info->fh = (uintptr_t)listing;
+	info->cache_readdir = terms.may_keep;
+	info->keep_cache = terms.has_them;
 	if (fuse_reply_open(req, info))
 		listing_close(tree, listing);
 }
@@ -40,14 +43,10 @@ struct page {
 	size_t size, used;
 	fuse_ino_t *looked_up; /* or NULL, for names alone */
 	size_t lookup_count;
+	bool may_ask; /* the backing, for attributes */
 };
 
-static bool is_dot_or_dotdot(const char *name)
-{
-	return !strcmp(name, ".") || !strcmp(name, "..");
-}
-
-static bool add_entry(void *context, const struct backing_entry *found)
+static bool add_entry(void *context, const struct backing_entry *found, bool is_new)
 {
 	struct page *page = context;
 	struct fuse_entry_param described = { .attr = { .st_ino = found->inode,
@@ -66,8 +65,9 @@ static bool add_entry(void *context, const struct backing_entry *found)
 	if (!page->looked_up)
 		return true;
 	/* With no node, the kernel takes the name alone. */
-	if (!is_dot_or_dotdot(found->name) &&
-	    !tree_lookup(tree_of(page->req), page->directory, found->name, &entry)) {
+	if (lookup_is_plain_name(found->name) &&
+	    !tree_lookup(tree_of(page->req), page->directory, found->name,
+			 is_new && page->may_ask ? LOOKUP_FOR_LISTING : LOOKUP_IN_MEMORY, &entry)) {
 		described = reply_describe(fs_of(page->req), &entry);
 		page->looked_up[page->lookup_count++] = described.ino;
 	}
@@ -80,7 +80,11 @@ static void list(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset, stru
 {
 	struct fs *fs = fs_of(req);
 	struct page page = {
-		req, node_of(req, ino), malloc(size), size,
+		req,
+		node_of(req, ino),
+		malloc(size),
+		size,
+		.may_ask = !offset || !fs->lists_always_plus,
 		.looked_up = plus ? calloc(size / LEAST_PLUS_BYTES + 1, sizeof(fuse_ino_t)) : NULL
 	};
 	int result = !page.buffer || (plus && !page.looked_up)

@@ -19,8 +19,9 @@ struct fs {
 	struct observer *observer;
 	struct processes processes;
 	size_t max_request_bytes;
-	atomic_bool direct_mmap;  /* the kernel can map a file that was opened for direct I/O */
-	atomic_uint self_waiters; /* requests that are waiting for others to be served */
+	atomic_bool direct_mmap; /* the kernel can map a file that was opened for direct I/O */
+	atomic_bool lists_always_plus; /* it asks for attributes whether or not it needs them */
+	atomic_uint self_waiters;      /* requests that are waiting for others to be served */
 
 	struct flights *flights;
 	struct retries *retries;

@@ -18,14 +18,16 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "backing/waits.h"
 #include "fs/flights.h"
+#include "fs/notices.h"
 #include "fs/wire.h"
 
 #define TICK_NS NS_PER_MS
 #define WARY_NS (100 * NS_PER_MS) /* after a stall, how long to expect the backing to be slow */
 #define TRIM_NS (100 * NS_PER_MS) /* how long a parked thread keeps its buffer's memory */
 
-enum { HEADER_ROOM = 8192, BACKLOG = 8, QUIET_TICKS = 20, MAX_MISSES = 8 };
+enum { HEADER_ROOM = 8192, BACKLOG = 8, QUIET_TICKS = 20, MAX_MISSES = 8, PRUNE_AT = 32 };
 
 struct server {
 	struct loop *loop;
@@ -112,11 +114,11 @@ static void wake_another(struct loop *loop)
 		pthread_cond_signal(&server->wake);
 }
 
-static void step_aside(void *argument)
+static void step_aside(void *argument, bool surely)
 {
 	struct server *server = argument;
 
-	if (server->blocked)
+	if (server->blocked || (!surely && !server->loop->wary_until_ns))
 		return;
 	server->blocked = true;
 	if (!--server->loop->running)
@@ -232,11 +234,11 @@ static void process(struct server *server, size_t bytes)
 		pthread_cond_signal(&loop->watchdog_wake);
 		pthread_mutex_unlock(&loop->lock);
 	}
-	/* The cache says when it will block. A system call on a slow backing does not. */
-	if (!wire_inspect(loop->fs, server->buffer, bytes) && loop->wary_until_ns)
-		step_aside(server);
+	wire_inspect(loop->fs, server->buffer, bytes);
 	if (flight_begin(loop->fs, server - loop->servers, server->buffer))
 		fuse_session_process_buf(loop->fs->session, &request);
+	if (loop->fs->tree->unwanted_count >= PRUNE_AT)
+		notices_prune(loop->fs);
 	flight_end(loop->fs);
 	if (server->blocked)
 		loop->running++;
@@ -250,6 +252,7 @@ static void *serve(void *argument)
 	unsigned streak = 0;
 
 	thread_on_block(step_aside, server);
+	waits_count_this_thread();
 	while (!loop->stopping) {
 		size_t bytes = take(server);
 

@@ -6,14 +6,34 @@
 #include "fs/operations.h"
 #include "fs/reply.h"
 #include "fs/retries.h"
+#include "tree/parents.h"
+#include "util/task.h"
+
+/*
+ * The backing looks a name up again as it creates it, and fails if it is there. For a caller who
+ * wants just that, our own lookup would be a round trip for nothing.
+ */
+static bool is_needless(fuse_req_t req, const struct node *parent, const char *name)
+{
+	return parent_is_being_filled(tree_of(req), parent, name) && !retries_under_way(req) &&
+	       task_is_creating(fuse_req_ctx(req)->pid, name);
+}
 
 static void op_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
 {
-	struct fuse_entry_param absent = { .entry_timeout = fs_of(req)->config.negative_timeout_s };
+	if (is_needless(req, node_of(req, parent), name)) {
+		reply_status(req, -ENOENT);
+		return;
+	}
+
 	bool retrying = retries_under_way(req);
 	struct entry entry;
-	int result = (retrying ? tree_lookup_to_open
-			       : tree_lookup)(tree_of(req), node_of(req, parent), name, &entry);
+	int result = retrying
+			     ? tree_lookup_to_open(tree_of(req), node_of(req, parent), name, &entry)
+			     : tree_lookup(tree_of(req), node_of(req, parent), name,
+					   LOOKUP_FOR_KERNEL, &entry);
+	struct fuse_entry_param absent = { .entry_timeout =
+						   reply_absence_timeout_s(fs_of(req), &entry) };
 
 	if (retrying)
 		retries_note_lookup(req, result ? NULL : entry.node);

@@ -37,7 +37,7 @@ static void relay_log(enum fuse_log_level level, const char *format, va_list arg
 
 static void op_init(void *context, struct fuse_conn_info *connection)
 {
-	const struct fs *fs = context;
+	struct fs *fs = context;
 	/*
 	 * Left out: splice, which is slower than a copy from memory; the kernel's writeback cache,
 	 * under which it ignores changes of size by others; and remote locks, so it keeps its own.
@@ -52,7 +52,12 @@ static void op_init(void *context, struct fuse_conn_info *connection)
 	 */
 	if (!node_trusts(fs->tree->root, TRUST_ANY_ORDER))
 		wanted |= FUSE_CAP_ATOMIC_O_TRUNC;
+	/* Attributes that come from memory cost so little that every listing has them. */
+	if (fs->tree->ttl_ns)
+		wanted = (wanted | FUSE_CAP_CACHE_SYMLINKS) & ~FUSE_CAP_READDIRPLUS_AUTO;
 	connection->want = wanted & connection->capable;
+	fs->tree->kernel_keeps_links = connection->want & FUSE_CAP_CACHE_SYMLINKS;
+	fs->lists_always_plus = !(wanted & FUSE_CAP_READDIRPLUS_AUTO);
 	connection->max_write = fs->max_request_bytes;
 	connection->max_read = fs->config.max_read;
 	/* Reads that would hit must not queue behind writes that are stuck. */

@@ -26,7 +26,7 @@ bool wire_kills_privileges(void)
 	return kills_privileges;
 }
 
-bool wire_inspect(struct fs *fs, const void *request, size_t bytes)
+void wire_inspect(struct fs *fs, const void *request, size_t bytes)
 {
 	const struct fuse_in_header *header = request;
 	const struct fuse_init_in *init = (const void *)(header + 1);
@@ -48,7 +48,6 @@ bool wire_inspect(struct fs *fs, const void *request, size_t bytes)
 		offer.flags2 = extended ? init->flags2 & ALLOW_MMAP_FLAG2 : 0;
 		fs->direct_mmap = offer.flags2;
 	}
-	return header->opcode == FUSE_READ || header->opcode == FUSE_WRITE;
 }
 
 static ssize_t send_reply(int fd, struct iovec *vectors, int count, void *fs)

@@ -6,8 +6,8 @@
 /* Call once the session is mounted, before its first request. */
 int wire_attach(struct fs *fs);
 
-/* Notes a request's caller and flags, before libfuse sees it. Returns whether it moves data. */
-bool wire_inspect(struct fs *fs, const void *request, size_t bytes);
+/* Notes a request's caller and flags, before libfuse sees it. */
+void wire_inspect(struct fs *fs, const void *request, size_t bytes);
 
 /* Whether this thread's request must clear setuid and setgid. */
 bool wire_kills_privileges(void);

@@ -10,6 +10,8 @@
 #include "backing/clock.h"
 #include "tree/descriptors.h"
 #include "tree/names.h"
+#include "tree/parents.h"
+#include "tree/trust.h"
 
 /* A descriptor for the backing file, and what it is good for. */
 struct opened {
@@ -251,7 +253,7 @@ static void validate(struct tree *tree, struct handle *handle, struct opened *op
 	     timespec_ns(st->st_mtim) != timespec_ns(before->st_mtim)))
 		stamp_doubt(node);
 	handle->epoch = node->contents->epoch;
-	opening->entry = (struct entry){ node, *st };
+	opening->entry = (struct entry){ .node = node, .st = *st };
 	stamp_overlay(tree, node, handle->blocks, &opening->entry.st);
 }
 
@@ -278,6 +280,8 @@ static int complete(struct tree *tree, struct handle *handle, const struct opene
 		result = share_descriptor(tree, handle, opened);
 	if (!result)
 		begin_writing(handle, flags);
+	if (flags & O_TRUNC)
+		tree->churn_bytes += opened->stat.st.st_size;
 	if (!result && flags & O_TRUNC && opened->flags != O_PATH) {
 		stamp_note_write(handle->node);
 		result = cache_truncate(tree->cache, handle->blocks, handle->io, 0);
@@ -285,8 +289,44 @@ static int complete(struct tree *tree, struct handle *handle, const struct opene
 	return result;
 }
 
-int handle_open(struct tree *tree, struct node *node, struct opening *opening,
-		struct handle *handle)
+/*
+ * Whether a reader needs no descriptor yet. One who will need it at once might as well have it now,
+ * and with it the file as it is.
+ */
+static bool may_open_on_trust(struct tree *tree, struct node *node, const struct opening *opening,
+			      struct backing_stat *stat)
+{
+	if (!tree->ttl_ns || writes(opening->flags) || opening->turn != OPEN_FIRST_TRY ||
+	    !caller_may_enter(node->mount))
+		return false;
+	tree_lock(tree);
+
+	bool trusted = trust_node_locked(tree, node);
+
+	node_recall_locked(node, stat);
+	tree_unlock(tree);
+	return trusted && (node->contents || node->unread || !stat->st.st_size) &&
+	       stamp_is_trusted(node, &stat->st, true);
+}
+
+static int open_on_trust(struct tree *tree, struct node *node, const struct backing_stat *stat,
+			 struct opening *opening, struct handle *handle)
+{
+	int result = attach(tree, node, stat, handle);
+
+	if (result)
+		return result;
+	handle->is_trusting = true;
+	node->contents->trusting_readers++;
+	handle->epoch = node->contents->epoch;
+	lookup_recall(tree, node, &opening->entry);
+	if ((result = check_kernel(handle, opening)))
+		handle_close(tree, handle);
+	return result;
+}
+
+static int open_in_backing(struct tree *tree, struct node *node, struct opening *opening,
+			   struct handle *handle)
 {
 	/* The descriptors that an earlier opener has must not go just as they are needed. */
 	struct cache_file *blocks = contents_hold(tree, node);
@@ -313,6 +353,22 @@ int handle_open(struct tree *tree, struct node *node, struct opening *opening,
 	return result;
 }
 
+int handle_open(struct tree *tree, struct node *node, struct opening *opening,
+		struct handle *handle)
+{
+	struct backing_stat stat;
+
+	if (trust_count(tree, may_open_on_trust(tree, node, opening, &stat)))
+		return open_on_trust(tree, node, &stat, opening, handle);
+	if (!node->contents)
+		node->unread = true;
+	/* A descriptor of its own is no use to those who read on trust, but it changes their file.
+	 */
+	if (first_flags(node, opening->flags) == O_PATH)
+		resolve_for_readers(tree, node);
+	return open_in_backing(tree, node, opening, handle);
+}
+
 static int open_created(struct tree *tree, struct opened *opened, struct opening *opening,
 			struct handle *handle)
 {
@@ -327,6 +383,7 @@ static int open_created(struct tree *tree, struct opened *opened, struct opening
 	if (stamp_is_outdated(node, opened->fd, &opened->stat, false))
 		stamp_reload(tree, node, opened->fd, &opened->stat);
 	node->contents->may_have_capabilities = false;
+	node->contents->is_ours = true;
 	handle->epoch = node->contents->epoch;
 	result = node_trusts(node, TRUST_ANY_ORDER)
 			 ? share_descriptor(tree, handle, opened)
@@ -349,17 +406,21 @@ int handle_create(struct tree *tree, struct node *parent, const char *name,
 
 	if (fd < 0)
 		return fd;
-	opened.fd = backing_create(fd, name, recipe, opened.flags);
+
+	int64_t start_ns = parent_begin_change(tree, parent);
+	int result = opened.fd = backing_create(fd, name, recipe, opened.flags);
+
+	result = result < 0 ? result : backing_stat(opened.fd, "", &opened.stat);
+	result = result ? result : lookup_made(tree, parent, name, &opened.stat, &opening->entry);
+	if (!result)
+		parent_end_change(tree, parent, fd, start_ns, 0, &opened.stat.st);
+	else if (parent_fail_making(tree, parent, name, result) == -ESTALE && result != -ESTALE)
+		result = -EEXIST;
 	descriptor_return(tree, parent);
-	if (opened.fd < 0)
-		return opened.fd;
-
-	int result = backing_stat(opened.fd, "", &opened.stat);
-
-	if (result || (result = lookup_made(tree, parent, name, &opened.stat, &opening->entry))) {
+	if (result && opened.fd >= 0)
 		backing_close(opened.fd);
+	if (result)
 		return result;
-	}
 	backing_learn_clock(parent->mount, &opened.stat.st);
 	if ((result = open_created(tree, &opened, opening, handle)))
 		tree_forget(tree, opening->entry.node, 1);
@@ -439,6 +500,7 @@ void handle_close(struct tree *tree, const struct handle *handle)
 	if (handle_has_own_descriptor(handle))
 		close_own_descriptor(tree, handle);
 	node->contents->writers -= handle->writable;
+	node->contents->trusting_readers -= handle->is_trusting;
 	tree_lock(tree);
 	node->contents->opens--;
 

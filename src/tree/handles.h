@@ -15,6 +15,8 @@ struct handle {
 	struct cache_stream stream;
 	uint64_t epoch;
 	bool writable, appends_only;
+	atomic_bool has_read;
+	bool is_trusting; /* it was opened with no call on the backing */
 };
 
 struct opening {

@@ -46,7 +46,7 @@ int identity_examine(struct tree *tree, struct node *node, struct cache_file *bl
 		return 0;
 	}
 	tree_lock(tree);
-	name_drop_locked(tree, LIST_FIRST(&node->names));
+	name_release_locked(tree, LIST_FIRST(&node->names));
 	tree_unlock(tree);
 	return -ESTALE;
 }
@@ -89,12 +89,39 @@ static int open_file_matches(struct tree *tree, struct node *node, const struct 
 	return same;
 }
 
-bool identity_matches(struct tree *tree, struct node *node, const struct backing_stat *stat,
-		      bool opening)
+/*
+ * A reader who was let in on trust has no descriptor to keep the file that it has begun to read. If
+ * that has changed, the node is left to it with the blocks that there are, and the name to another.
+ */
+static bool sever_if_changed(struct tree *tree, struct node *node, int fd, const char *name,
+			     const struct backing_stat *stat)
+{
+	struct contents *contents = node->contents;
+	struct backing_stat again;
+
+	if (!contents || !contents->trusting_readers || stamp_matches(node, &stat->st))
+		return false;
+
+	struct cache_file *blocks = contents_hold(tree, node);
+	bool severs = blocks && backing_file_fd(cache_descriptors(blocks)) < 0 &&
+		      !backing_stat(fd, name, &again) && !stamp_matches(node, &again.st);
+
+	cache_release(tree->cache, blocks);
+	tree_lock(tree);
+	node->severed |= severs;
+	while (severs && node->name_count)
+		name_release_locked(tree, LIST_FIRST(&node->names));
+	tree_unlock(tree);
+	return severs;
+}
+
+bool identity_matches(struct tree *tree, struct node *node, int fd, const char *name,
+		      const struct backing_stat *stat, bool opening)
 {
 	struct backing_stat before;
 
-	if (node->type != (stat->st.st_mode & S_IFMT))
+	if (node->type != (stat->st.st_mode & S_IFMT) ||
+	    sever_if_changed(tree, node, fd, name, stat))
 		return false;
 	if (node_trusts(node, TRUST_NUMBERS))
 		return backing_same_identity(&node->identity, &stat->identity);

@@ -3,13 +3,16 @@
 
 #include "tree/stamps.h"
 
-/* `stat` is of one of the node's names. This may call on the backing, and may orphan the node. */
-bool identity_matches(struct tree *tree, struct node *node, const struct backing_stat *stat,
-		      bool opening);
+/*
+ * `stat` is of `name` in `fd`, or of `fd` if that is "", which one of the node's names leads to.
+ * This may call on the backing, and may take the node's names away.
+ */
+bool identity_matches(struct tree *tree, struct node *node, int fd, const char *name,
+		      const struct backing_stat *stat, bool opening);
 
 /*
  * Looks at a file through a descriptor that the cache has for its `blocks`. It is -ESTALE if the
- * backing would describe another file; the node is then an orphan.
+ * backing would describe another file; the node then has no name.
  */
 int identity_examine(struct tree *tree, struct node *node, struct cache_file *blocks, bool opening,
 		     struct backing_stat *stat);

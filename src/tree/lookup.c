@@ -6,17 +6,25 @@
 #include <malloc.h>
 #include <string.h>
 
+#include "backing/caller.h"
+#include "backing/clock.h"
 #include "backing/names.h"
 #include "tree/descriptors.h"
 #include "tree/identity.h"
+#include "tree/tickets.h"
+#include "tree/trust.h"
 
 /* How often to chase a name that keeps being given to other files. */
 enum { MOST_ATTEMPTS = 1000 };
+
+/* A link that was this new when it was last seen may have been replaced with no sign. */
+#define LINK_DRIFT_NS (30 * NS_PER_S)
 
 /* One name in the backing, and what is known of it so far. */
 struct finding {
 	struct node *parent;
 	const char *name;
+	enum lookup_kind kind;
 	struct backing_stat stat;
 	struct node *node; /* with a reference; or NULL */
 	bool made;
@@ -26,7 +34,7 @@ struct finding {
 static void show(struct tree *tree, struct node *node, const struct cache_file *blocks,
 		 const struct stat *st, struct entry *entry)
 {
-	*entry = (struct entry){ node, *st };
+	*entry = (struct entry){ .node = node, .st = *st };
 	tree_lock(tree);
 	entry->st.st_ino = node->number;
 	tree_unlock(tree);
@@ -42,25 +50,61 @@ void lookup_show(struct tree *tree, struct grip *grip, struct entry *entry)
 	show(tree, grip->node, grip->blocks, &grip->stat.st, entry);
 }
 
-int tree_stat(struct tree *tree, struct node *node, struct entry *entry)
+void lookup_recall(struct tree *tree, struct node *node, struct entry *entry)
+{
+	struct cache_file *blocks = contents_hold(tree, node);
+	struct backing_stat stat;
+
+	node_recall(tree, node, &stat);
+	show(tree, node, blocks, &stat.st, entry);
+	entry->age_ns = now_ns() - stat.asked_ns;
+	cache_release(tree->cache, blocks);
+}
+
+static bool stat_from_memory(struct tree *tree, struct node *node, struct entry *entry)
+{
+	struct backing_stat stat;
+
+	if ((!tree->ttl_ns && node->type != S_IFDIR) || !caller_may_enter(node->mount))
+		return false;
+	tree_lock(tree);
+
+	bool trusted = trust_attributes_locked(tree, node) && !node->severed;
+
+	node_recall_locked(node, &stat);
+	tree_unlock(tree);
+	if (!trusted || !stamp_is_trusted(node, &stat.st, false))
+		return false;
+	lookup_recall(tree, node, entry);
+	return true;
+}
+
+static int stat_from_backing(struct tree *tree, struct node *node, struct entry *entry)
 {
 	struct grip grip;
 	int result = grip_take(tree, node, &grip);
 
 	tree_lock(tree);
 
-	bool is_kept = node->deleted || (node->contents && node->contents->opens);
+	bool is_kept = node->deleted || (node->contents && node->contents->opens && !node->severed);
 
 	tree_unlock(tree);
 	if (!result) {
 		lookup_show(tree, &grip, entry);
 	} else if (result == -ESTALE && is_kept) {
-		node_recall(tree, node, &grip.stat);
-		show(tree, node, grip.blocks, &grip.stat.st, entry);
+		lookup_recall(tree, node, entry);
+		entry->age_ns = 0;
 		result = 0;
 	}
 	grip_release(tree, &grip);
 	return result;
+}
+
+int tree_stat(struct tree *tree, struct node *node, struct entry *entry)
+{
+	return trust_count(tree, stat_from_memory(tree, node, entry))
+		       ? 0
+		       : stat_from_backing(tree, node, entry);
 }
 
 void tree_tell(const struct entry *entry)
@@ -82,13 +126,27 @@ static void look_for_twin(struct tree *tree, struct finding *finding)
 	     !finding->twin && (item = table_find(&tree->names, hash, item));) {
 		struct node *other = CONTAINER_OF(item, struct name, item)->node;
 
-		if (other != finding->node && other->type == finding->node->type) {
+		if (other && other != finding->node && other->type == finding->node->type) {
 			finding->twin = other;
 			other->references++;
 			node_mark_twin_locked(other);
 			node_mark_twin_locked(finding->node);
 		}
 	}
+}
+
+static void doubt_other_spellings(struct tree *tree, const struct finding *finding)
+{
+	uint64_t hash = name_hash(tree, finding->parent, finding->name);
+
+	for (struct table_item *item = NULL; (item = table_find(&tree->names, hash, item));)
+		if (CONTAINER_OF(item, struct name, item)->absent)
+			CONTAINER_OF(item, struct name, item)->seen_ns = 0;
+}
+
+static bool is_remembered(enum lookup_kind kind)
+{
+	return kind == LOOKUP_FOR_KERNEL || kind == LOOKUP_FOR_LISTING || kind == LOOKUP_IN_MEMORY;
 }
 
 /* Gives the name to its node, which it finds or makes if need be, and counts a lookup. */
@@ -103,17 +161,23 @@ static int bind_locked(struct tree *tree, struct finding *finding, struct backin
 	bool is_new = !finding->node;
 	struct node *node = finding->node =
 		is_new ? node_create_locked(tree, mount, &finding->stat) : finding->node;
-	int result = node ? name_bind_locked(tree, node, finding->parent, finding->name) : -ENOMEM;
+	int result = node ? name_bind_locked(tree, node, finding->parent, finding->name,
+					     finding->stat.asked_ns)
+			  : -ENOMEM;
 
 	if (result)
 		return result;
 	while (node->name_count > 1 && (node->type == S_IFDIR || finding->stat.st.st_nlink <= 1))
-		name_drop_locked(tree, LIST_NEXT(LIST_FIRST(&node->names), of_node));
+		name_release_locked(tree, LIST_NEXT(LIST_FIRST(&node->names), of_node));
 	node_see_locked(tree, node, &finding->stat);
 	if (is_new && !finding->made && !backing_trusts(mount, TRUST_UNLINK) &&
 	    node->type == S_IFREG)
 		look_for_twin(tree, finding);
+	if (finding->made && !backing_trusts(mount, TRUST_NUMBERS))
+		doubt_other_spellings(tree, finding);
+	LIST_FIRST(&node->names)->told = is_remembered(finding->kind);
 	node->lookups++;
+	trust_trim_locked(tree);
 	return 0;
 }
 
@@ -126,57 +190,79 @@ static struct backing_mount *mount_of(struct tree *tree, const struct finding *f
 	return backing_mount(tree->backing, finding->stat.mount_id);
 }
 
-/* A directory that was removed and made again can get its old number, but not its descriptor. */
-static void check_candidate(struct tree *tree, struct finding *finding)
+/* A link's target never changes, so the kernel keeps it for as long as it has the inode. */
+static bool may_be_another_link(struct tree *tree, const struct node *node,
+				const struct backing_stat *before, const struct stat *now)
+{
+	return tree->kernel_keeps_links &&
+	       (before->st.st_size != now->st_size ||
+		timespec_ns(before->st.st_ctim) != timespec_ns(now->st_ctim) ||
+		backing_may_hide_write(node->mount, now, 0,
+				       now_ns() - before->asked_ns + LINK_DRIFT_NS));
+}
+
+static void check_candidate(struct tree *tree, int fd, struct finding *finding)
 {
 	struct node *node = finding->node;
+	bool by_name = !node_trusts(node, TRUST_NUMBERS);
 	struct backing_stat before;
 
-	if (!identity_matches(tree, node, &finding->stat, false)) {
+	node_recall(tree, node, &before);
+	if (!identity_matches(tree, node, fd, finding->name, &finding->stat, false) ||
+	    (by_name && node->type == S_IFLNK &&
+	     may_be_another_link(tree, node, &before, &finding->stat.st))) {
 		node_put(tree, node);
 		finding->node = NULL;
-	} else if (node->type == S_IFDIR && !node_trusts(node, TRUST_NUMBERS)) {
-		node_recall(tree, node, &before);
-		if (timespec_ns(before.st.st_ctim) != timespec_ns(finding->stat.st.st_ctim))
-			descriptor_close_if_idle(tree, node);
+	} else if (by_name && node->type == S_IFDIR &&
+		   timespec_ns(before.st.st_ctim) != timespec_ns(finding->stat.st.st_ctim)) {
+		/* One that was removed and made again can get its old number, but not its
+		 * descriptor. */
+		descriptor_close_if_idle(tree, node);
 	}
 }
 
-/* Returns 1 if we changed the name meanwhile. */
+/* Where a name may come back to the same node, it keeps that unless absences are being kept. */
+static void note_absence_locked(struct tree *tree, const struct finding *finding, struct node *node)
+{
+	if (node && !tree->ttl_ns && (node->type == S_IFDIR || node_trusts(node, TRUST_NUMBERS)))
+		return;
+	name_set_absent_locked(tree, finding->parent, finding->name, finding->stat.asked_ns);
+	trust_trim_locked(tree);
+}
+
+/* Returns 1 if the name was changed meanwhile. */
 static int find_once(struct tree *tree, int fd, struct finding *finding)
 {
 	tree_lock(tree);
 
 	struct ticket ticket =
 		ticket_take_locked(tree, name_hash(tree, finding->parent, finding->name));
-	struct name *known = name_find_locked(tree, finding->parent, finding->name);
 
-	const struct node *former = finding->node = known ? known->node : NULL;
-
-	if (former)
-		finding->node->references++;
 	tree_unlock(tree);
 
-	int result = backing_stat(fd, finding->name, &finding->stat);
+	const struct node *former = finding->node =
+		name_get_node(tree, finding->parent, finding->name);
+	int result = (finding->kind == LOOKUP_FRESH ? backing_stat_fresh : backing_stat)(
+		fd, finding->name, &finding->stat);
 
 	if (!result && finding->node)
-		check_candidate(tree, finding);
+		check_candidate(tree, fd, finding);
 
 	struct backing_mount *mount = result ? NULL : mount_of(tree, finding);
 
 	tree_lock(tree);
 
-	struct name *now = name_find_locked(tree, finding->parent, finding->name);
+	const struct name *name = name_find_locked(tree, finding->parent, finding->name);
+	struct node *now = name ? name->node : NULL;
 
-	/* Another lookup may have given the name a node too. */
-	if (!ticket_holds_locked(ticket) ||
-	    (!result && now && now->node != finding->node && now->node != former))
+	/* Another lookup, or a create, may have given the name a node too. */
+	if (!ticket_holds_locked(ticket) || (now && now != former) ||
+	    (finding->node && finding->node->severed))
 		result = 1;
 	else if (!result)
 		result = bind_locked(tree, finding, mount);
-	else if (result == -ENOENT && now && now->node->type != S_IFDIR &&
-		 !node_trusts(now->node, TRUST_NUMBERS))
-		name_drop_locked(tree, now);
+	else if (result == -ENOENT)
+		note_absence_locked(tree, finding, now);
 	if (result && finding->node)
 		node_put_locked(tree, finding->node);
 	tree_unlock(tree);
@@ -192,19 +278,77 @@ static void conclude(struct tree *tree, const struct finding *finding, struct en
 	if (finding->twin && blocks)
 		cache_flush(tree->cache, blocks);
 	if ((!finding->twin && stamp_is_current(node, &finding->stat.st, false)) ||
-	    tree_stat(tree, node, entry))
+	    stat_from_backing(tree, node, entry))
 		show(tree, node, finding->twin ? NULL : blocks, &finding->stat.st, entry);
 	cache_release(tree->cache, blocks);
 	node_put(tree, finding->twin);
 	node_put(tree, node);
 }
 
-int tree_lookup(struct tree *tree, struct node *parent, const char *name, struct entry *entry)
+/* A whole listing answers for the names that it lacks, unless one differs from them only in case.
+ */
+static int64_t absent_since_locked(const struct tree *tree, const struct node *parent,
+				   const char *text, const struct name *name)
 {
-	struct finding finding = { .parent = parent, .name = name };
-	int fd = strlen(name) < BACKING_NAME_BYTES ? resolve_directory(tree, parent)
-						   : -ENAMETOOLONG,
-	    result;
+	uint64_t hash = name_hash(tree, parent, text);
+	int64_t seen_ns = name ? name->seen_ns : 0;
+
+	/* Only the backing knows whether it is absent or too long. */
+	if (strlen(text) > NAME_MAX)
+		return seen_ns;
+	for (struct table_item *item = NULL; (item = table_find(&tree->names, hash, item));)
+		if (!CONTAINER_OF(item, struct name, item)->absent)
+			return seen_ns;
+	return MAX(seen_ns, directory_of(parent)->listed_ns);
+}
+
+/* 0, -ENOENT, or -EAGAIN if it is not known. */
+static int recall_name(struct tree *tree, const struct finding *finding, struct entry *entry)
+{
+	tree_lock(tree);
+
+	struct name *name = name_find_locked(tree, finding->parent, finding->name);
+	struct node *node = name ? name->node : NULL;
+	bool absent = !name || name->absent;
+	int64_t seen_ns = absent ? absent_since_locked(tree, finding->parent, finding->name, name)
+				 : name->seen_ns;
+	bool trusted = trust_covers(tree, seen_ns) &&
+		       (absent || (node && !(name->told && finding->kind == LOOKUP_FOR_KERNEL)));
+
+	if (trusted && absent) {
+		name_set_absent_locked(tree, finding->parent, finding->name, seen_ns);
+	} else if (trusted) {
+		name_keep_locked(tree, name);
+		name->told |= is_remembered(finding->kind);
+		node->lookups++;
+	}
+	trust_trim_locked(tree);
+	tree_unlock(tree);
+	if (trusted && !absent && !stat_from_memory(tree, node, entry)) {
+		tree_forget(tree, node, 1);
+		trusted = false;
+	}
+	entry->name_age_ns = trusted ? now_ns() - seen_ns : 0;
+	return !trusted ? -EAGAIN : absent ? -ENOENT : 0;
+}
+
+int tree_lookup(struct tree *tree, struct node *parent, const char *name, enum lookup_kind kind,
+		struct entry *entry)
+{
+	struct finding finding = { .parent = parent, .name = name, .kind = kind };
+
+	entry->name_age_ns = 0;
+	if (strlen(name) >= BACKING_NAME_BYTES)
+		return -ENAMETOOLONG;
+
+	int result = tree->ttl_ns && kind != LOOKUP_FRESH && caller_may_enter(parent->mount)
+			     ? recall_name(tree, &finding, entry)
+			     : -EAGAIN;
+
+	if (kind == LOOKUP_IN_MEMORY || trust_count(tree, result != -EAGAIN))
+		return result;
+
+	int fd = resolve_directory(tree, parent);
 
 	if (fd < 0)
 		return fd;
@@ -217,16 +361,29 @@ int tree_lookup(struct tree *tree, struct node *parent, const char *name, struct
 	return result;
 }
 
+bool lookup_is_plain_name(const char *name)
+{
+	return *name && strcmp(name, ".") != 0 && strcmp(name, "..") != 0;
+}
+
 int lookup_made(struct tree *tree, struct node *parent, const char *name,
 		const struct backing_stat *stat, struct entry *entry)
 {
-	struct finding finding = { .parent = parent, .name = name, .stat = *stat, .made = true };
+	struct finding finding = { .parent = parent,
+				   .name = name,
+				   .kind = LOOKUP_FOR_KERNEL,
+				   .stat = *stat,
+				   .made = true };
 	struct backing_mount *mount = mount_of(tree, &finding);
 
 	tree_lock(tree);
 
 	int result = bind_locked(tree, &finding, mount);
 
+	/* It is empty, and that answers each lookup that comes before a create in it. */
+	if (!result && finding.node->type == S_IFDIR &&
+	    TAILQ_EMPTY(&directory_of(finding.node)->children))
+		directory_of(finding.node)->listed_ns = tree->ttl_ns ? stat->asked_ns : 0;
 	tree_unlock(tree);
 	if (result)
 		node_put(tree, finding.node);
@@ -246,11 +403,12 @@ int tree_lookup_path(struct tree *tree, const char *path, struct entry *entry)
 	while (!result && rest) {
 		const char *name = strsep(&rest, "/");
 
-		if (!*name || !strcmp(name, ".") || !strcmp(name, ".."))
+		if (!lookup_is_plain_name(name))
 			result = -EINVAL;
 		else
-			result = parent->type == S_IFDIR ? tree_lookup(tree, parent, name, entry)
-							 : -ENOTDIR;
+			result = parent->type == S_IFDIR
+					 ? tree_lookup(tree, parent, name, LOOKUP_TRUSTING, entry)
+					 : -ENOTDIR;
 		if (parent != tree->root)
 			tree_forget(tree, parent, 1);
 		parent = result ? NULL : entry->node;
@@ -265,6 +423,9 @@ void tree_forget(struct tree *tree, struct node *node, uint64_t count)
 	tree_lock(tree);
 	node->references++;
 	node->lookups -= count;
+	for (struct name *name = LIST_FIRST(&node->names); name && !node->lookups;
+	     name = LIST_NEXT(name, of_node))
+		name->told = false;
 	if (!node->lookups && descriptor_is_pinned_locked(node)) {
 		tree_unlock(tree);
 		descriptor_close_if_idle(tree, node);
@@ -287,7 +448,7 @@ int tree_lookup_to_open(struct tree *tree, struct node *parent, const char *name
 {
 	for (int attempt = 1;; attempt++) {
 		struct backing_stat stat;
-		int result = tree_lookup(tree, parent, name, entry);
+		int result = tree_lookup(tree, parent, name, LOOKUP_FRESH, entry);
 
 		if (result || entry->node->type != S_IFREG)
 			return result;

@@ -7,23 +7,41 @@
 struct entry {
 	struct node *node;
 	struct stat st;
+	int64_t age_ns,
+		name_age_ns; /* of what was answered from memory; the latter of absence too */
+};
+
+enum lookup_kind {
+	LOOKUP_TRUSTING,
+	/*
+	 * The same, but the kernel will remember it. It then asks again only to make sure, before
+	 * it creates or replaces something, and that goes to the backing.
+	 */
+	LOOKUP_FOR_KERNEL,
+	LOOKUP_FOR_LISTING, /* the kernel will remember it, but has not asked */
+	LOOKUP_IN_MEMORY,   /* the same, but it is -EAGAIN rather than ask the backing */
+	LOOKUP_FRESH,
 };
 
 /* Counts a lookup, until tree_forget(). */
-int tree_lookup(struct tree *tree, struct node *parent, const char *name, struct entry *entry);
+int tree_lookup(struct tree *tree, struct node *parent, const char *name, enum lookup_kind kind,
+		struct entry *entry);
 void tree_forget(struct tree *tree, struct node *node, uint64_t count);
 
-/* The same, but the file stays within reach for a moment, should it lose the name. */
+/* A fresh one, after which the file stays within reach for a moment, should it lose the name. */
 int tree_lookup_to_open(struct tree *tree, struct node *parent, const char *name,
 			struct entry *entry);
 
-/* The same, for a path below the backing directory that has no symbolic link in it. */
+/* A trusting one, of a path below the backing directory that has no symbolic link in it. */
 int tree_lookup_path(struct tree *tree, const char *path, struct entry *entry);
 
 int tree_stat(struct tree *tree, struct node *node, struct entry *entry);
 
 /* The kernel has been given these attributes. */
 void tree_tell(const struct entry *entry);
+
+/* Whether it is neither empty nor . nor .., and so can be looked up. */
+bool lookup_is_plain_name(const char *name);
 
 /* For the rest of src/tree. */
 
@@ -33,3 +51,6 @@ int lookup_made(struct tree *tree, struct node *parent, const char *name,
 
 /* Fills in an entry from the backing's attributes, first forgetting blocks that they outdate. */
 void lookup_show(struct tree *tree, struct grip *grip, struct entry *entry);
+
+/* Fills in an entry from those that were last seen, however long ago. */
+void lookup_recall(struct tree *tree, struct node *node, struct entry *entry);

@@ -7,9 +7,14 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "backing/caller.h"
 #include "backing/listing.h"
 #include "tree/descriptors.h"
+#include "tree/extras.h"
 #include "tree/identity.h"
+#include "tree/parents.h"
+#include "tree/tickets.h"
+#include "tree/trust.h"
 
 /* How long the backing may take to hear that a removed file has been closed. */
 #define HIDDEN_NS (2 * NS_PER_S)
@@ -31,9 +36,18 @@ int tree_make(struct tree *tree, struct node *parent, const char *name,
 	if (fd < 0)
 		return fd;
 
+	int64_t start_ns = parent_begin_change(tree, parent);
 	int result = backing_make(fd, name, recipe);
 
 	result = result ? result : enter_made(tree, parent, fd, name, entry);
+	if (!result && recipe->target && entry->node->type == S_IFLNK &&
+	    (size_t)entry->st.st_size == strlen(recipe->target))
+		extra_put(tree, entry->node, EXTRA_LINK, recipe->target, entry->st.st_size,
+			  now_ns());
+	if (result)
+		result = parent_fail_making(tree, parent, name, result);
+	else
+		parent_end_change(tree, parent, fd, start_ns, S_ISDIR(recipe->mode), &entry->st);
 	descriptor_return(tree, parent);
 	return result;
 }
@@ -46,6 +60,7 @@ static int link_twin(struct tree *tree, struct grip *source, struct node *parent
 
 	tree_lock(tree);
 	node_mark_twin_locked(source->node);
+	trust_withdraw_locked(tree, source->node, false);
 	if (!result)
 		node_mark_twin_locked(entry->node);
 	tree_unlock(tree);
@@ -64,7 +79,8 @@ static int link_same(struct tree *tree, struct grip *source, struct node *parent
 	int result = backing_stat(source->fd, "", &source->stat);
 
 	tree_lock(tree);
-	result = result ? result : name_bind_locked(tree, source->node, parent, name);
+	result = result ? result
+			: name_bind_locked(tree, source->node, parent, name, source->stat.asked_ns);
 	if (!result) {
 		node_see_locked(tree, source->node, &source->stat);
 		source->node->lookups++;
@@ -79,6 +95,10 @@ int tree_link(struct tree *tree, struct node *node, struct node *parent, const c
 	      struct entry *entry)
 {
 	struct grip source;
+	int64_t start_ns = parent_begin_change(tree, parent);
+
+	resolve_for_readers(tree, node);
+
 	int result = grip_take(tree, node, &source),
 	    fd = result ? result : resolve_directory(tree, parent);
 	bool same = node_trusts(node, TRUST_FSTAT);
@@ -95,6 +115,10 @@ int tree_link(struct tree *tree, struct node *node, struct node *parent, const c
 	if (!result)
 		result = same ? link_same(tree, &source, parent, name, entry)
 			      : link_twin(tree, &source, parent, fd, name, entry);
+	if (!result)
+		parent_end_change(tree, parent, fd, start_ns, 0, NULL);
+	else if (fd >= 0)
+		result = parent_fail_making(tree, parent, name, result);
 	if (fd >= 0)
 		descriptor_return(tree, parent);
 	grip_release(tree, &source);
@@ -141,6 +165,7 @@ struct subject {
 	int fd;		   /* O_PATH, and only under TRUST_UNLINK; or less than 0 */
 	struct node *node; /* with a reference; or NULL */
 	struct change change;
+	int64_t start_ns;
 	bool has_no_links; /* afterwards */
 };
 
@@ -154,7 +179,7 @@ static void identify(struct tree *tree, struct subject *subject)
 
 	bool exists = subject->fd >= 0 && !backing_stat(subject->fd, "", &stat);
 
-	if (exists && identity_matches(tree, known, &stat, false))
+	if (exists && identity_matches(tree, known, subject->fd, "", &stat, false))
 		return;
 	tree_lock(tree);
 	subject->node = exists && node_trusts(known, TRUST_NUMBERS)
@@ -173,13 +198,9 @@ static struct subject subject_find(struct tree *tree, struct node *parent, const
 
 	if (subject.directory_fd < 0)
 		return subject;
-	tree_lock(tree);
-
-	const struct name *known = name_find_locked(tree, parent, name);
-
-	if (known && (subject.node = known->node))
-		subject.node->references++;
-	tree_unlock(tree);
+	subject.start_ns = parent_begin_change(tree, parent);
+	subject.node = name_get_node(tree, parent, name);
+	resolve_for_readers(tree, subject.node);
 	if (subject.node && node_trusts(subject.node, TRUST_UNLINK))
 		identify(tree, &subject);
 	return subject;
@@ -247,13 +268,63 @@ static void unname_locked(struct tree *tree, const struct subject *subject)
 {
 	struct node *node = subject->node;
 
-	name_drop_locked(tree, name_find_locked(tree, subject->parent, subject->name));
+	name_set_absent_locked(tree, subject->parent, subject->name, subject->start_ns);
+	if (node)
+		trust_note_change_locked(tree, node);
 	if (!node || !subject->has_no_links || (subject->fd < 0 && node->name_count))
 		return;
-	node->deleted = true;
+	node->deleted = node->distrusted = true;
+	tree->churn_bytes += node->seen.size;
 	while (node->name_count)
-		name_drop_locked(tree, LIST_FIRST(&node->names));
-	subject->parent->may_hide |= node->contents && !node_trusts(node, TRUST_UNLINK);
+		name_release_locked(tree, LIST_FIRST(&node->names));
+	directory_of(subject->parent)->may_hide |=
+		node->contents && !node_trusts(node, TRUST_UNLINK);
+	for (struct name *name = node->type == S_IFDIR ? TAILQ_FIRST(&directory_of(node)->children)
+						       : NULL,
+			 *next;
+	     name; name = next) {
+		next = TAILQ_NEXT(name, in_parent);
+		if (!name->node)
+			name_evict_locked(tree, name);
+	}
+}
+
+/* Its link count or its ctime has moved. A change that goes round it has looked already. */
+static void look_again(struct tree *tree, const struct subject *subject, int fd, const char *name)
+{
+	struct backing_stat stat;
+
+	if (!tree->ttl_ns || !subject->node || subject->has_no_links || subject->change.node)
+		return;
+	trust_withdraw(tree, subject->node, false);
+	if (fd >= 0 && !backing_stat(fd, name, &stat) &&
+	    identity_matches(tree, subject->node, fd, name, &stat, false))
+		node_see(tree, subject->node, &stat);
+}
+
+static int subdirectories(const struct subject *subject)
+{
+	return subject->node && subject->node->type == S_IFDIR;
+}
+
+/*
+ * The kernel has checked a rename or a removal against what it was told. That may be old, so where
+ * the backing has something else, it must look again. Only a sticky directory needs that of what
+ * merely loses its name.
+ */
+static int confirm(struct tree *tree, const struct subject *subject, bool is_target)
+{
+	struct backing_stat stat;
+
+	if (!tree->ttl_ns || subject->directory_fd < 0 ||
+	    (!is_target && !(subject->parent->told_mode & S_ISVTX && caller_uid())))
+		return MIN(subject->directory_fd, 0);
+	if (backing_stat(subject->directory_fd, subject->name, &stat) ||
+	    (subject->node && stat.st.st_uid == subject->node->told_uid &&
+	     (stat.st.st_mode & S_IFMT) == subject->node->type))
+		return 0;
+	trust_withdraw_name(tree, subject->parent, subject->name);
+	return -ESTALE;
 }
 
 static void subject_end(struct tree *tree, const struct subject *subject)
@@ -278,7 +349,8 @@ static bool await_hidden(struct tree *tree, const struct subject *subject, int64
 
 	tree_lock(tree);
 
-	bool waits = directory && directory->may_hide && now_ns() < start_ns + HIDDEN_NS;
+	bool waits = directory && directory->type == S_IFDIR && directory_of(directory)->may_hide &&
+		     now_ns() < start_ns + HIDDEN_NS;
 
 	tree_unlock(tree);
 
@@ -289,7 +361,7 @@ static bool await_hidden(struct tree *tree, const struct subject *subject, int64
 	waits = backing_has_only_hidden(fd);
 	backing_close(fd);
 	tree_lock(tree);
-	directory->may_hide = waits;
+	directory_of(directory)->may_hide = waits;
 	tree_unlock(tree);
 	thread_will_block();
 	if (waits)
@@ -300,7 +372,7 @@ static bool await_hidden(struct tree *tree, const struct subject *subject, int64
 static int remove_once(struct tree *tree, struct subject *subject, bool directory, bool keeps)
 {
 	tree_lock(tree);
-	name_begin_change_locked(tree, subject->hash);
+	tickets_suspend_locked(tree, subject->hash);
 	tree_unlock(tree);
 
 	int result = backing_remove(subject->directory_fd, subject->name, directory);
@@ -310,7 +382,7 @@ static int remove_once(struct tree *tree, struct subject *subject, bool director
 	tree_lock(tree);
 	if (!result)
 		unname_locked(tree, subject);
-	name_end_change_locked(tree, subject->hash);
+	tickets_resume_locked(tree, subject->hash);
 	tree_unlock(tree);
 	return result;
 }
@@ -318,7 +390,7 @@ static int remove_once(struct tree *tree, struct subject *subject, bool director
 int tree_remove(struct tree *tree, struct node *parent, const char *name, bool directory)
 {
 	struct subject subject = subject_find(tree, parent, name);
-	int result = MIN(subject.directory_fd, 0);
+	int result = confirm(tree, &subject, false);
 
 	if (!result) {
 		bool keeps = prepare_loser(tree, &subject, false);
@@ -331,8 +403,22 @@ int tree_remove(struct tree *tree, struct node *parent, const char *name, bool d
 		while (directory && (result == -ENOTEMPTY || result == -EPERM) &&
 		       await_hidden(tree, &subject, start_ns));
 	}
+	if (result) {
+		parent_fail_change(tree, parent, name, result);
+	} else {
+		parent_end_change(tree, parent, subject.directory_fd, subject.start_ns, -directory,
+				  NULL);
+		look_again(tree, &subject, subject.fd, "");
+	}
 	subject_end(tree, &subject);
 	return result;
+}
+
+/* For a name that now means something of which we know nothing. */
+static void forget_absence_locked(struct tree *tree, const struct subject *subject)
+{
+	name_set_listed_locked(tree, subject->parent, subject->name, 0, 0);
+	directory_of(subject->parent)->listed_ns = 0;
 }
 
 /* Without memory for the name, a node is stale until the next lookup. */
@@ -342,9 +428,13 @@ static void swap_names_locked(struct tree *tree, const struct subject *from,
 	unname_locked(tree, from);
 	unname_locked(tree, to);
 	if (from->node)
-		name_bind_locked(tree, from->node, to->parent, to->name);
+		name_bind_locked(tree, from->node, to->parent, to->name, from->start_ns);
+	else
+		forget_absence_locked(tree, to);
 	if (to->node && exchange)
-		name_bind_locked(tree, to->node, from->parent, from->name);
+		name_bind_locked(tree, to->node, from->parent, from->name, from->start_ns);
+	else if (exchange)
+		forget_absence_locked(tree, from);
 }
 
 static int rename_subjects(struct tree *tree, struct subject *from, struct subject *to,
@@ -358,8 +448,8 @@ static int rename_subjects(struct tree *tree, struct subject *from, struct subje
 	subject_begin_change(tree, from);
 	subject_begin_change(tree, to);
 	tree_lock(tree);
-	name_begin_change_locked(tree, from->hash);
-	name_begin_change_locked(tree, to->hash);
+	tickets_suspend_locked(tree, from->hash);
+	tickets_suspend_locked(tree, to->hash);
 	tree_unlock(tree);
 
 	int result =
@@ -371,11 +461,27 @@ static int rename_subjects(struct tree *tree, struct subject *from, struct subje
 	tree_lock(tree);
 	if (!result)
 		swap_names_locked(tree, from, to, exchange);
-	name_end_change_locked(tree, from->hash);
-	name_end_change_locked(tree, to->hash);
+	tickets_resume_locked(tree, from->hash);
+	tickets_resume_locked(tree, to->hash);
 	tree_unlock(tree);
 	change_end(tree, &by_name, now->directory_fd, now->name);
-	return result;
+	if (result) {
+		parent_fail_change(tree, from->parent, from->name, result);
+		return parent_fail_change(tree, to->parent, to->name, result);
+	}
+
+	int arrived = subdirectories(from) - subdirectories(to),
+	    left = subdirectories(from) - (exchange ? subdirectories(to) : 0);
+
+	parent_end_change(tree, to->parent, to->directory_fd, to->start_ns,
+			  arrived - (from->parent == to->parent ? left : 0), NULL);
+	if (from->parent != to->parent)
+		parent_end_change(tree, from->parent, from->directory_fd, from->start_ns, -left,
+				  NULL);
+	if (!by_name.node)
+		look_again(tree, from, to->directory_fd, to->name);
+	look_again(tree, to, exchange ? from->directory_fd : to->fd, exchange ? from->name : "");
+	return 0;
 }
 
 int tree_rename(struct tree *tree, struct node *parent, const char *name, struct node *new_parent,
@@ -383,8 +489,9 @@ int tree_rename(struct tree *tree, struct node *parent, const char *name, struct
 {
 	struct subject from = subject_find(tree, parent, name),
 		       to = subject_find(tree, new_parent, new_name);
-	int result = MIN(MIN(from.directory_fd, to.directory_fd), 0);
+	int result = confirm(tree, &from, false);
 
+	result = result ? result : confirm(tree, &to, true);
 	/* Like ext4, see that a file which replaces another is not an empty one after a crash. */
 	if (!result && to.node)
 		result = subject_flush(tree, &from);

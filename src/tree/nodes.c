@@ -13,7 +13,7 @@ uint64_t tree_number(const struct tree *tree, uint64_t device, uint64_t inode)
 	return inode ^ ((hash_u64(device) | 1) << 33 >> 1);
 }
 
-static void review_sharing(struct node *node)
+void node_review_sharing_locked(struct node *node)
 {
 	node->shared = node->type != S_IFDIR && !node_trusts(node, TRUST_NUMBERS) &&
 		       (node->twin || node->seen.links > MAX(node->name_count, 1));
@@ -22,78 +22,7 @@ static void review_sharing(struct node *node)
 void node_mark_twin_locked(struct node *node)
 {
 	node->twin = true;
-	review_sharing(node);
-}
-
-static struct attributes pack(const struct stat *st)
-{
-	return (struct attributes){
-		.size = st->st_size,
-		.blocks = st->st_blocks,
-		.seconds = { st->st_atim.tv_sec, st->st_mtim.tv_sec, st->st_ctim.tv_sec },
-		.nanoseconds = { st->st_atim.tv_nsec, st->st_mtim.tv_nsec, st->st_ctim.tv_nsec },
-		.mode = st->st_mode,
-		.uid = st->st_uid,
-		.gid = st->st_gid,
-		.links = st->st_nlink,
-		.device = st->st_rdev,
-		.block_bytes = st->st_blksize,
-	};
-}
-
-void node_recall(struct tree *tree, const struct node *node, struct backing_stat *stat)
-{
-	const struct attributes *seen = &node->seen;
-
-	tree_lock(tree);
-	stat->identity = node->identity;
-	stat->mount_id = node->mount->id;
-	stat->st = (struct stat){
-		.st_dev = node->identity.device,
-		.st_ino = node->identity.inode,
-		.st_size = seen->size,
-		.st_blocks = seen->blocks,
-		.st_atim = { seen->seconds[0], seen->nanoseconds[0] },
-		.st_mtim = { seen->seconds[1], seen->nanoseconds[1] },
-		.st_ctim = { seen->seconds[2], seen->nanoseconds[2] },
-		.st_mode = seen->mode,
-		.st_uid = seen->uid,
-		.st_gid = seen->gid,
-		.st_nlink = node->deleted ? 0 : seen->links,
-		.st_rdev = seen->device,
-		.st_blksize = seen->block_bytes,
-	};
-	tree_unlock(tree);
-}
-
-void node_see_locked(struct tree *tree, struct node *node, const struct backing_stat *stat)
-{
-	struct attributes now = pack(&stat->st);
-
-	/* A new number on a file that has changed is a new file; by itself it is the backing's
-	 * whim. */
-	if (node != tree->root && !backing_same_identity(&node->identity, &stat->identity)) {
-		if (node->type != S_IFDIR &&
-		    (now.size != node->seen.size || now.seconds[1] != node->seen.seconds[1] ||
-		     now.nanoseconds[1] != node->seen.nanoseconds[1]))
-			node->number =
-				tree_number(tree, stat->identity.device, stat->identity.inode);
-		node->identity = stat->identity;
-	}
-	node->seen = now;
-	review_sharing(node);
-}
-
-void node_see(struct tree *tree, struct node *node, const struct backing_stat *stat)
-{
-	tree_lock(tree);
-	node_see_locked(tree, node, stat);
-	tree_unlock(tree);
-}
-
-bool node_is_orphan_locked(const struct tree *tree, const struct node *node)
-{
-	return !node->name_count && !node->deleted && node != tree->root;
+	node_review_sharing_locked(node);
 }
 
 bool node_is_mute(struct tree *tree, const struct node *node)
@@ -102,16 +31,21 @@ bool node_is_mute(struct tree *tree, const struct node *node)
 		return false;
 	tree_lock(tree);
 
-	bool mute = node_is_orphan_locked(tree, node);
+	bool mute = !node->name_count && !node->deleted && node != tree->root;
 
 	tree_unlock(tree);
 	return mute;
 }
 
+static size_t node_bytes(mode_t type)
+{
+	return sizeof(struct node) + (type == S_IFDIR ? sizeof(struct directory) : 0);
+}
+
 struct node *node_create_locked(struct tree *tree, struct backing_mount *mount,
 				const struct backing_stat *stat)
 {
-	struct node *node = calloc(1, sizeof(*node));
+	struct node *node = calloc(1, node_bytes(stat->st.st_mode & S_IFMT));
 	/* Numbers that mean nothing may all be the same. */
 	uint64_t hash = backing_trusts(mount, TRUST_NUMBERS)
 				? backing_identity_hash(&stat->identity)
@@ -126,7 +60,10 @@ struct node *node_create_locked(struct tree *tree, struct backing_mount *mount,
 	node->identity = stat->identity;
 	node->number = tree_number(tree, stat->identity.device, stat->identity.inode);
 	node->references = 1;
-	node_see_locked(tree, node, stat);
+	if (node->type == S_IFDIR) {
+		TAILQ_INIT(&directory_of(node)->children);
+		directory_of(node)->next_cookie = FIRST_COOKIE;
+	}
 	return node;
 }
 
@@ -138,7 +75,7 @@ struct node *node_by_identity_locked(const struct tree *tree, const struct backi
 		struct node *node = CONTAINER_OF(item, struct node, item);
 
 		/* A deleted file's number is free for another. The root has no name to be given. */
-		if (!node->deleted && node != tree->root &&
+		if (!node->deleted && !node->severed && node != tree->root &&
 		    node->type == (stat->st.st_mode & S_IFMT) &&
 		    backing_same_identity(&node->identity, &stat->identity))
 			return node;
@@ -146,10 +83,98 @@ struct node *node_by_identity_locked(const struct tree *tree, const struct backi
 	return NULL;
 }
 
-static void unbind(struct name *name)
+void node_drop_extras_locked(struct tree *tree, struct node *node, bool link_too)
 {
+	for (struct extra **link = &node->extras, *extra; (extra = *link);) {
+		if (!link_too && !*extra->text) {
+			link = &extra->next;
+			continue;
+		}
+		*link = extra->next;
+		tree->kept_bytes -= extra->bytes;
+		free(extra);
+	}
+}
+
+/* With the allocator's header and rounding, and its share of a table's buckets. */
+static size_t with_overhead(size_t bytes)
+{
+	return (bytes + sizeof(size_t) + 15) / 16 * 16 + 3 * sizeof(void *) / 2;
+}
+
+static void charge(struct tree *tree, const struct name *name, int sign)
+{
+	if (name->kept)
+		tree->kept_bytes +=
+			sign *
+			(with_overhead(offsetof(struct name, text) + strlen(name->text) + 1) +
+			 (name->node ? with_overhead(node_bytes(name->node->type)) : 0));
+}
+
+/* Returns the node that it had, which may now have no reason to last. */
+static struct node *unbind(struct tree *tree, struct name *name)
+{
+	struct node *node = name->node;
+
+	if (!node)
+		return NULL;
+	charge(tree, name, -1);
 	LIST_REMOVE(name, of_node);
-	name->node->name_count--;
+	node->name_count--;
+	name->node = NULL;
+	name->number = node->number;
+	name->seen_ns = 0;
+	name->told = false;
+	charge(tree, name, 1);
+	return node;
+}
+
+/* Takes a name that is not kept and has no node out of the tables. */
+static void unlist(struct tree *tree, struct name *name)
+{
+	struct directory *directory = directory_of(name->parent);
+
+	table_remove(&tree->names, &name->item);
+	TAILQ_REMOVE(&directory->children, name, in_parent);
+	if (!name->absent) {
+		directory->listed_ns = 0;
+		directory->version++;
+	}
+}
+
+static bool is_kept(const struct node *node)
+{
+	for (const struct name *name = LIST_FIRST(&node->names); name;
+	     name = LIST_NEXT(name, of_node))
+		if (name->kept)
+			return true;
+	return false;
+}
+
+static void offer_to_kernel(struct tree *tree, const struct node *node)
+{
+	if (node->lookups && node->unwanted && tree->unwanted_count < TREE_UNWANTED)
+		tree->unwanted[tree->unwanted_count++] = (uintptr_t)node;
+}
+
+/* For a node with no references. The names of one that is freed are left in `pending`. */
+static void retire(struct tree *tree, struct node *node, struct name_queue *pending)
+{
+	offer_to_kernel(tree, node);
+	if (node->lookups)
+		return;
+	if (node->contents)
+		free(atomic_exchange(&node->contents, NULL));
+	if (is_kept(node))
+		return;
+	for (struct name *name; (name = LIST_FIRST(&node->names));) {
+		unbind(tree, name);
+		unlist(tree, name);
+		TAILQ_INSERT_TAIL(pending, name, by_use);
+	}
+	node_drop_extras_locked(tree, node, true);
+	table_remove(&tree->nodes, &node->item);
+	free(node);
 }
 
 void node_get(struct tree *tree, struct node *node)
@@ -162,24 +187,26 @@ void node_get(struct tree *tree, struct node *node)
 /* Freeing a node lets go of its parents, so this works through a list of names, not the stack. */
 void node_put_locked(struct tree *tree, struct node *node)
 {
-	LIST_HEAD(, name) pending = LIST_HEAD_INITIALIZER(pending);
+	struct name_queue pending = TAILQ_HEAD_INITIALIZER(pending);
 
-	for (struct name *name;; free(name)) {
-		if (!--node->references && !node->lookups) {
-			while ((name = LIST_FIRST(&node->names))) {
-				unbind(name);
-				table_remove(&tree->names, &name->item);
-				LIST_INSERT_HEAD(&pending, name, of_node);
-			}
-			table_remove(&tree->nodes, &node->item);
-			free(node->contents);
-			free(node);
-		}
-		if (!(name = LIST_FIRST(&pending)))
-			return;
-		LIST_REMOVE(name, of_node);
-		node = name->parent;
+	if (!--node->references)
+		retire(tree, node, &pending);
+	for (struct name *name = TAILQ_FIRST(&pending), *next; name; name = next) {
+		if (!--name->parent->references)
+			retire(tree, name->parent, &pending);
+		next = TAILQ_NEXT(name, by_use);
+		TAILQ_REMOVE(&pending, name, by_use);
+		free(name);
 	}
+}
+
+/* Frees it if it has no reason to last. NULL does nothing. */
+static void review(struct tree *tree, struct node *node)
+{
+	if (!node)
+		return;
+	node->references++;
+	node_put_locked(tree, node);
 }
 
 void node_put(struct tree *tree, struct node *node)
@@ -201,6 +228,7 @@ void nodes_free(struct tree *tree)
 		struct node *node = CONTAINER_OF(item, struct node, item);
 
 		next = table_next(&tree->nodes, item);
+		node_drop_extras_locked(tree, node, true);
 		free(node->contents);
 		free(node);
 	}
@@ -250,45 +278,169 @@ static bool is_within(const struct node *directory, const struct node *ancestor)
 	return directory == ancestor;
 }
 
+struct node *name_get_node(struct tree *tree, const struct node *parent, const char *text)
+{
+	tree_lock(tree);
+
+	const struct name *name = name_find_locked(tree, parent, text);
+	struct node *node = name ? name->node : NULL;
+
+	if (node)
+		node->references++;
+	tree_unlock(tree);
+	return node;
+}
+
+/* It starts absent. Without memory for it, the listing is no longer whole. */
 static struct name *name_create(struct tree *tree, struct node *parent, const char *text)
 {
-	struct name *name = malloc(sizeof(*name) + strlen(text) + 1);
+	struct name *name =
+		calloc(1, MAX(sizeof(*name), offsetof(struct name, text) + strlen(text) + 1));
 
 	if (!name || !table_add(&tree->names, &name->item, name_hash(tree, parent, text))) {
+		directory_of(parent)->listed_ns = 0;
+		directory_of(parent)->changed_ns = now_ns();
 		free(name);
 		return NULL;
 	}
 	memcpy(name->text, text, strlen(text) + 1);
 	name->parent = parent;
+	name->absent = true;
+	TAILQ_INSERT_TAIL(&directory_of(parent)->children, name, in_parent);
 	parent->references++;
 	return name;
 }
 
-int name_bind_locked(struct tree *tree, struct node *node, struct node *parent, const char *text)
+static void name_free(struct tree *tree, struct name *name)
+{
+	unlist(tree, name);
+	node_put_locked(tree, name->parent);
+	free(name);
+}
+
+void name_keep_locked(struct tree *tree, struct name *name)
+{
+	if (name->kept) {
+		TAILQ_REMOVE(&tree->kept, name, by_use);
+	} else {
+		name->kept = true;
+		tree->kept_count++;
+		charge(tree, name, 1);
+	}
+	TAILQ_INSERT_TAIL(&tree->kept, name, by_use);
+	if (name->node)
+		name->node->unwanted = false;
+}
+
+void name_evict_locked(struct tree *tree, struct name *name)
+{
+	struct node *node = name->node;
+
+	charge(tree, name, -1);
+	TAILQ_REMOVE(&tree->kept, name, by_use);
+	tree->kept_count--;
+	name->kept = false;
+	if (!node) {
+		name_free(tree, name);
+		return;
+	}
+	node->unwanted = !is_kept(node);
+	node_drop_extras_locked(tree, node, true);
+	if (node->references)
+		offer_to_kernel(tree, node);
+	review(tree, node);
+}
+
+static void set_present(struct name *name, mode_t type)
+{
+	struct directory *directory = directory_of(name->parent);
+
+	if (name->absent) {
+		TAILQ_REMOVE(&directory->children, name, in_parent);
+		TAILQ_INSERT_TAIL(&directory->children, name, in_parent);
+		name->cookie = directory->next_cookie++;
+	}
+	directory->version += name->absent || (name->type && type && name->type != type >> 12);
+	name->absent = false;
+	name->type = type >> 12;
+	name->listing = directory->listing;
+}
+
+int name_bind_locked(struct tree *tree, struct node *node, struct node *parent, const char *text,
+		     int64_t seen_ns)
 {
 	struct name *name = name_find_locked(tree, parent, text);
 
 	if (node->type == S_IFDIR && !(name && name->node == node) && is_within(parent, node))
 		return -ELOOP;
-	if (name)
-		unbind(name);
-	else if (!(name = name_create(tree, parent, text)))
+	if (!name && !(name = name_create(tree, parent, text)))
 		return -ENOMEM;
+
+	struct node *former = unbind(tree, name);
+
+	charge(tree, name, -1);
 	name->node = node;
+	name->seen_ns = seen_ns;
 	LIST_INSERT_HEAD(&node->names, name, of_node);
 	node->name_count++;
-	review_sharing(node);
+	charge(tree, name, 1);
+	set_present(name, node->type);
+	node_review_sharing_locked(node);
+	if (tree->ttl_ns)
+		name_keep_locked(tree, name);
+	if (former && former != node) {
+		directory_of(parent)->version++;
+		review(tree, former);
+	}
 	return 0;
 }
 
-void name_drop_locked(struct tree *tree, struct name *name)
+void name_release_locked(struct tree *tree, struct name *name)
 {
 	if (!name)
 		return;
-	unbind(name);
-	table_remove(&tree->names, &name->item);
-	node_put_locked(tree, name->parent);
-	free(name);
+
+	struct node *node = unbind(tree, name);
+
+	if (!name->kept)
+		name_free(tree, name);
+	review(tree, node);
+}
+
+void name_set_absent_locked(struct tree *tree, struct node *parent, const char *text,
+			    int64_t seen_ns)
+{
+	struct name *name = name_find_locked(tree, parent, text);
+
+	if (!name && (!tree->ttl_ns || !(name = name_create(tree, parent, text))))
+		return;
+	directory_of(parent)->version += !name->absent;
+	name->absent = true;
+	if (tree->ttl_ns)
+		name_keep_locked(tree, name);
+
+	struct node *node = unbind(tree, name);
+
+	name->seen_ns = seen_ns;
+	if (!name->kept)
+		name_free(tree, name);
+	review(tree, node);
+}
+
+struct name *name_set_listed_locked(struct tree *tree, struct node *parent, const char *text,
+				    mode_t type, uint64_t number)
+{
+	struct name *name = name_find_locked(tree, parent, text);
+
+	if (!tree->ttl_ns || (!name && !(name = name_create(tree, parent, text))))
+		return NULL;
+	if (!name->node) {
+		name->number = number;
+		name->seen_ns = 0;
+	}
+	set_present(name, name->node && !type ? name->node->type : type);
+	name_keep_locked(tree, name);
+	return name;
 }
 
 void node_path(struct tree *tree, const struct node *node, char *path, size_t size)
@@ -311,32 +463,4 @@ void node_path(struct tree *tree, const struct node *node, char *path, size_t si
 		memmove(path, start, end - start);
 	else
 		*path = '\0';
-}
-
-struct ticket ticket_take_locked(struct tree *tree, uint64_t hash)
-{
-	const struct stripe *stripe = &tree->stripes[hash % TREE_STRIPES];
-
-	while (stripe->changing) {
-		thread_will_block();
-		pthread_cond_wait(&tree->name_changed, &tree->lock);
-	}
-	return (struct ticket){ stripe, stripe->changes };
-}
-
-bool ticket_holds_locked(struct ticket ticket)
-{
-	return ticket.stripe->changes == ticket.changes;
-}
-
-void name_begin_change_locked(struct tree *tree, uint64_t hash)
-{
-	tree->stripes[hash % TREE_STRIPES].changing++;
-	tree->stripes[hash % TREE_STRIPES].changes++;
-}
-
-void name_end_change_locked(struct tree *tree, uint64_t hash)
-{
-	tree->stripes[hash % TREE_STRIPES].changing--;
-	pthread_cond_broadcast(&tree->name_changed);
 }

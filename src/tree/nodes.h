@@ -1,14 +1,15 @@
 /*
  * The tree's files, and their names. A node is one file, and one inode to the kernel. It holds
- * names, not a descriptor, so that there can be any number of them, and it lasts while the kernel
- * knows it, the cache has blocks of it, or something below it lasts.
+ * names, not a descriptor, so that there can be any number of them. It lasts while the kernel knows
+ * it, the cache has blocks of it, something below it lasts, or one of its names is kept (trust.h).
  *
  * Under TRUST_NUMBERS a node is found by its identity. Elsewhere a file is its name, and has a
  * second only by a link that we made. A node that none of its names reaches is -ESTALE, on which
  * the kernel looks the path up afresh. Throughout src/tree, failures are -errno.
  *
- * tree->lock guards everything here that is not atomic or constant. It is never held across a call
- * on the backing or the cache. The lock order is contents->lock, the cache's, tree->lock.
+ * tree->lock guards everything here that is not atomic or constant, and a function whose name ends
+ * in _locked needs it. It is never held across a call on the backing or the cache. The lock order
+ * is contents->lock, the cache's, tree->lock.
  */
 #pragma once
 
@@ -20,14 +21,27 @@
 #include "util/table.h"
 #include "util/thread.h"
 
-enum { TREE_STRIPES = 1024 };
+enum { TREE_STRIPES = 1024, TREE_UNWANTED = 4096, FIRST_COOKIE = 3 /* after . and .. */ };
 
+/* Only one that is kept can lack a node: it is absent, or has only been listed. */
 struct name {
 	struct table_item item; /* by parent and text, whatever its case */
-	LIST_ENTRY(name) of_node;
 	struct node *parent, *node;
+	union {
+		LIST_ENTRY(name) of_node;
+		uint64_t number; /* with no node, what the listing gave */
+	};
+	TAILQ_ENTRY(name) in_parent, by_use;
+	int64_t seen_ns; /* when the backing was asked what it means; or 0 */
+	uint32_t cookie; /* its place in listings */
+	uint8_t type;	 /* the top of a mode */
+	uint8_t listing; /* the directory's, when it was last seen in one */
+	bool absent : 1, kept : 1;
+	bool told : 1; /* to the kernel, which is then not expected to ask */
 	char text[];
 };
+
+TAILQ_HEAD(name_queue, name);
 
 /* A struct stat in half the room. */
 struct attributes {
@@ -44,7 +58,8 @@ struct node {
 	uint64_t lookups;    /* the kernel's */
 	uint32_t references; /* ours, and the names of its children */
 	uint32_t name_count;
-	struct attributes seen; /* the backing's, when we last looked */
+	struct attributes seen; /* the backing's */
+	int64_t seen_ns;	/* when it was asked; no earlier answer counts */
 
 	/* What the kernel was last told. */
 	_Atomic uint64_t told_size;
@@ -52,12 +67,39 @@ struct node {
 
 	uint16_t type;	    /* constant */
 	bool deleted;	    /* we removed its last name */
-	bool may_hide;	    /* a directory, from which we removed a file that may have been open */
-	atomic_bool twin;   /* another node may be the same file, though its link count says not */
+	bool severed;	    /* no name may lead to it again */
+	bool distrusted;    /* `seen` may be out of date */
+	bool unwanted;	    /* only the kernel keeps it */
+	bool twin;	    /* another node may be the same file, though its link count says not */
 	atomic_bool shared; /* for that or any other reason */
+	atomic_bool unread; /* it has been opened, and never read */
 
-	struct contents *_Atomic contents; /* from its first open; see stamps.h */
+	struct contents *_Atomic contents; /* from an open until nobody has it; see stamps.h */
 	struct descriptor *descriptor;	   /* see descriptors.h */
+	struct extra *extras;
+};
+
+/* A link's target, or an extended attribute; see extras.h. */
+struct extra {
+	struct extra *next;
+	int64_t seen_ns;
+	int32_t result; /* the value's size, or -errno */
+	uint32_t bytes; /* of all this */
+	char text[];	/* a key and its terminator, and then the value */
+};
+
+/* It follows a directory's node. */
+struct directory {
+	struct name_queue children; /* by cookie */
+	int64_t listed_ns;	    /* since when they have been all that there are; or 0 */
+	int64_t too_large_ns;	    /* when they last did not fit; or 0 */
+	int64_t changed_ns;	    /* by us */
+	uint32_t next_cookie, readers;
+	uint32_t version, kernel_version; /* of its set of names */
+	uint8_t listing;		  /* counts them */
+	bool fetching;
+	bool may_hide; /* we removed a file that may have been open */
+	bool guessed;  /* its times in `seen` are our own reckoning */
 };
 
 struct tree {
@@ -71,7 +113,20 @@ struct tree {
 	_Atomic uint64_t epoch;
 	struct descriptors *descriptors;
 
-	/* Which names we are changing in the backing, by their hashes. */
+	/* See trust.h. */
+	_Atomic int64_t ttl_ns;
+	int64_t brief_ns, shared_changed_ns;
+	uint64_t kept_bytes, kept_limit, kept_count;
+	struct name_queue kept; /* least recently used first */
+	_Atomic uint64_t hits, misses;
+	uintptr_t unwanted[TREE_UNWANTED];
+	atomic_uint unwanted_count;
+	atomic_bool kernel_keeps_links;
+	struct statvfs space;
+	int64_t space_ns;
+	_Atomic uint64_t churn_bytes; /* written or freed by us since then */
+
+	/* See tickets.h. */
 	struct stripe {
 		uint32_t changing, changes;
 	} stripes[TREE_STRIPES];
@@ -93,9 +148,14 @@ static inline bool node_trusts(const struct node *node, enum backing_trust with)
 	return backing_trusts(node->mount, with);
 }
 
-/* Lifetimes. A function whose name ends in _locked needs tree->lock. */
+static inline struct directory *directory_of(const struct node *node)
+{
+	return (struct directory *)(node + 1);
+}
 
-/* A nameless node with one reference; NULL if there is no memory. */
+/* Nodes. */
+
+/* A nameless node with one reference, and no attributes yet; NULL if there is no memory. */
 struct node *node_create_locked(struct tree *tree, struct backing_mount *mount,
 				const struct backing_stat *stat);
 void node_get(struct tree *tree, struct node *node);
@@ -106,51 +166,43 @@ void nodes_free(struct tree *tree);
 /* The node that `stat` is positive proof of, or NULL. */
 struct node *node_by_identity_locked(const struct tree *tree, const struct backing_stat *stat);
 
-/* Attributes. */
-
-/* Takes note of what the backing has just said of it. */
-void node_see_locked(struct tree *tree, struct node *node, const struct backing_stat *stat);
-void node_see(struct tree *tree, struct node *node, const struct backing_stat *stat);
-void node_recall(struct tree *tree, const struct node *node, struct backing_stat *stat);
-
 /*
  * The inode number to show. A mount has one device number, so files in a subvolume or another
  * filesystem inside the backing need numbers of their own, or find and cp take them for others.
  */
 uint64_t tree_number(const struct tree *tree, uint64_t device, uint64_t inode);
 
-/* Someone else took its last name. */
-bool node_is_orphan_locked(const struct tree *tree, const struct node *node);
-
-/* An orphan of a backing that goes by names: what that says of it is of another file. */
+/* Someone else took its last name, and the backing goes by names: it would describe another file.
+ */
 bool node_is_mute(struct tree *tree, const struct node *node);
 void node_mark_twin_locked(struct node *node);
+void node_review_sharing_locked(struct node *node);
+void node_drop_extras_locked(struct tree *tree, struct node *node, bool link_too);
+
+/* The path below the backing directory; "" if it has none or it does not fit. */
+void node_path(struct tree *tree, const struct node *node, char *path, size_t size);
 
 /* Names. */
 
 uint64_t name_hash(const struct tree *tree, const struct node *parent, const char *text);
 struct name *name_find_locked(const struct tree *tree, const struct node *parent, const char *text);
 
+/* A name's node, with a reference; or NULL. */
+struct node *name_get_node(struct tree *tree, const struct node *parent, const char *text);
+
 /* Makes this the node's first name, taking it from any other. */
-int name_bind_locked(struct tree *tree, struct node *node, struct node *parent, const char *text);
-void name_drop_locked(struct tree *tree, struct name *name); /* NULL does nothing */
+int name_bind_locked(struct tree *tree, struct node *node, struct node *parent, const char *text,
+		     int64_t seen_ns);
 
-/* The path below the backing directory; "" if it has none or it does not fit. */
-void node_path(struct tree *tree, const struct node *node, char *path, size_t size);
+/* It no longer means its node. NULL does nothing. */
+void name_release_locked(struct tree *tree, struct name *name);
 
-/*
- * The kernel lets a lookup overlap a rename, so what the backing says of a name can be out of date
- * when it arrives. A ticket is taken first, when the name is not being changed, and checked after.
- */
-struct ticket {
-	const struct stripe *stripe;
-	uint32_t changes;
-};
+/* Each of these leaves a name with no node only if names are being kept. */
+void name_set_absent_locked(struct tree *tree, struct node *parent, const char *text,
+			    int64_t seen_ns);
+struct name *name_set_listed_locked(struct tree *tree, struct node *parent, const char *text,
+				    mode_t type, uint64_t number);
 
-/* Drops the lock while it waits. */
-struct ticket ticket_take_locked(struct tree *tree, uint64_t hash);
-bool ticket_holds_locked(struct ticket ticket);
-
-/* From before a name is changed in the backing until the table knows of it. */
-void name_begin_change_locked(struct tree *tree, uint64_t hash);
-void name_end_change_locked(struct tree *tree, uint64_t hash);
+/* Makes it the most recently used of the kept names; or gives it up, and perhaps frees it. */
+void name_keep_locked(struct tree *tree, struct name *name);
+void name_evict_locked(struct tree *tree, struct name *name);

@@ -9,6 +9,8 @@
 #include "backing/names.h"
 #include "tree/descriptors.h"
 #include "tree/identity.h"
+#include "tree/tickets.h"
+#include "tree/trust.h"
 
 static int stale_if_absent(int result)
 {
@@ -25,7 +27,7 @@ static int open_checked(struct tree *tree, struct node *node, int directory_fd, 
 
 	int result = (opening ? backing_stat_fresh : backing_stat)(fd, "", stat);
 
-	if (!result && identity_matches(tree, node, stat, opening))
+	if (!result && identity_matches(tree, node, fd, "", stat, opening))
 		return fd;
 	backing_close(fd);
 	return result ? stale_if_absent(result) : -ESTALE;
@@ -75,10 +77,12 @@ static bool attempt_end(struct tree *tree, struct node *node, const struct attem
 
 		again = !had_name || node->name_count > 1;
 		if (had_name && again)
-			name_drop_locked(tree, name);
+			name_release_locked(tree, name);
 	}
 	if (!again && result >= 0)
 		node_see_locked(tree, node, stat);
+	if (!again && result == -ESTALE)
+		trust_withdraw_locked(tree, node, true);
 	node_put_locked(tree, attempt->parent);
 	tree_unlock(tree);
 	return again;
@@ -141,15 +145,64 @@ int resolve_directory(struct tree *tree, struct node *directory)
 	return fd;
 }
 
-static int grip_lent(struct tree *tree, struct grip *grip, int fd)
+int resolve_for_reading(struct tree *tree, struct node *node, struct cache_file *blocks)
 {
-	int result = fd < 0 ? fd : backing_stat(fd, "", &grip->stat);
+	struct backing_file *io = cache_descriptors(blocks);
+	struct backing_stat stat;
 
-	grip->fd = fd;
-	grip->kind = GRIP_LENT;
+	if (io->fds[0] >= 0)
+		return 0;
+
+	int fd = resolve_by_name(tree, node, O_RDONLY, true, &stat);
+
+	if (fd >= 0)
+		backing_file_adopt(io, fd, true, false);
+	/* Whoever took its name away through the mount has opened it first. */
+	return io->fds[0] >= 0 ? 0 : fd;
+}
+
+void resolve_for_readers(struct tree *tree, struct node *node)
+{
+	struct cache_file *blocks = node && node->contents && node->contents->trusting_readers
+					    ? contents_hold(tree, node)
+					    : NULL;
+
+	if (blocks)
+		resolve_for_reading(tree, node, blocks);
+	cache_release(tree->cache, blocks);
+}
+
+/* A backing may be unable to describe a file that we have removed, and yet take calls on it. */
+static int grip_result(struct tree *tree, struct grip *grip, int result)
+{
+	tree_lock(tree);
+	if (result == -ENOENT && grip->node->deleted) {
+		node_recall_locked(grip->node, &grip->stat);
+		result = 0;
+	}
+	tree_unlock(tree);
+	return stale_if_absent(result);
+}
+
+int grip_look(struct tree *tree, struct grip *grip)
+{
+	int result = backing_stat(grip->fd, "", &grip->stat);
+
 	if (!result)
 		node_see(tree, grip->node, &grip->stat);
-	return stale_if_absent(result);
+	return grip_result(tree, grip, result);
+}
+
+static int grip_lent(struct tree *tree, struct grip *grip, int fd)
+{
+	grip->fd = fd;
+	grip->kind = GRIP_LENT;
+
+	int result = fd < 0 ? stale_if_absent(fd) : grip_look(tree, grip);
+
+	if (result && fd >= 0)
+		trust_withdraw(tree, grip->node, true);
+	return result;
 }
 
 /* Returns whether the cache has a descriptor. */
@@ -177,7 +230,8 @@ int grip_take(struct tree *tree, struct node *node, struct grip *grip)
 		if (!grip_shared(tree, grip))
 			return grip_lent(tree, grip, descriptor_borrow(tree, node));
 	}
-	return stale_if_absent(identity_examine(tree, node, grip->blocks, false, &grip->stat));
+	return grip_result(tree, grip,
+			   identity_examine(tree, node, grip->blocks, false, &grip->stat));
 }
 
 void grip_release(struct tree *tree, const struct grip *grip)

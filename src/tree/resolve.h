@@ -10,6 +10,12 @@ int resolve_directory(struct tree *tree, struct node *directory);
 int resolve_by_name(struct tree *tree, struct node *node, int flags, bool opening,
 		    struct backing_stat *stat);
 
+/* Sees that the node's `blocks` have a descriptor to read with. -ESTALE if the file has changed. */
+int resolve_for_reading(struct tree *tree, struct node *node, struct cache_file *blocks);
+
+/* The same, if anyone has it open on trust, before we change it. NULL does nothing. */
+void resolve_for_readers(struct tree *tree, struct node *node);
+
 /* Some descriptor of a node, for calls on its attributes. An open file needs no name for it. */
 struct grip {
 	struct node *node;
@@ -21,4 +27,7 @@ struct grip {
 
 /* Whatever this returns, grip_release() follows. */
 int grip_take(struct tree *tree, struct node *node, struct grip *grip);
+
+/* Takes its `stat` again. */
+int grip_look(struct tree *tree, struct grip *grip);
 void grip_release(struct tree *tree, const struct grip *grip);

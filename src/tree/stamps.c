@@ -7,9 +7,14 @@
 
 #include "backing/caller.h"
 #include "backing/clock.h"
+#include "tree/trust.h"
 
 /* On a coarse clock, a writeback later than this gives a time that is plainly not the write's. */
 enum { LATE_S = 2 };
+
+/* How far another machine's clock may be off. A user who asks for trust is asked for less. */
+#define DRIFT_NS (15 * 60 * NS_PER_S)
+#define TRUSTING_DRIFT_NS (30 * NS_PER_S)
 
 static bool matches(const struct stamp *stamp, const struct stat *st)
 {
@@ -22,9 +27,11 @@ static void take(const struct node *node, struct contents *contents, const struc
 	int64_t now = now_ns(),
 		since_ns = matches(&contents->stamp, st) ? contents->stamp.since_ns : now;
 
-	contents->stamp =
-		(struct stamp){ st->st_size, timespec_ns(st->st_mtim), timespec_ns(st->st_ctim),
-				since_ns, backing_may_hide_write(node->mount, st, now - since_ns) };
+	contents->stamp = (struct stamp){
+		st->st_size, timespec_ns(st->st_mtim), timespec_ns(st->st_ctim), since_ns,
+		backing_may_hide_write(node->mount, st, now - since_ns,
+				       contents->tree->ttl_ns ? TRUSTING_DRIFT_NS : DRIFT_NS)
+	};
 	pthread_mutex_lock(&contents->times_lock);
 	contents->coarse = backing_is_coarse(contents->stamp.ctime_ns);
 	pthread_mutex_unlock(&contents->times_lock);
@@ -56,6 +63,32 @@ bool stamp_is_current(const struct node *node, const struct stat *st, bool openi
 
 	pthread_mutex_unlock(&contents->lock);
 	return current;
+}
+
+/* Only our own changes hold the lock for long. */
+bool stamp_is_trusted(const struct node *node, const struct stat *st, bool opening)
+{
+	struct contents *contents = node->contents;
+
+	if (!contents || pthread_mutex_trylock(&contents->lock))
+		return true;
+
+	bool trusted = (contents->changing || matches(&contents->stamp, st)) &&
+		       !needs_reload(contents, opening && !trust_covers(contents->tree,
+									contents->stamp.since_ns));
+
+	pthread_mutex_unlock(&contents->lock);
+	return trusted;
+}
+
+bool stamp_matches(const struct node *node, const struct stat *st)
+{
+	pthread_mutex_lock(&node->contents->lock);
+
+	bool same = node->contents->changing || matches(&node->contents->stamp, st);
+
+	pthread_mutex_unlock(&node->contents->lock);
+	return same;
 }
 
 bool stamp_is_outdated(const struct node *node, int fd, struct backing_stat *stat, bool opening)
@@ -99,6 +132,7 @@ int stamp_reload(struct tree *tree, struct node *node, int fd, struct backing_st
 	pthread_mutex_unlock(&contents->lock);
 	contents->epoch = ++tree->epoch;
 	contents->may_have_capabilities = true;
+	contents->is_ours = false;
 
 	struct cache_file_status status = cache_file_status(tree->cache, blocks);
 
@@ -145,6 +179,10 @@ void stamp_overlay(struct tree *tree, const struct node *node, const struct cach
 		st->st_mtim = contents->mtime;
 		st->st_ctim = contents->ctime;
 	}
+	if (contents->owes_atime)
+		st->st_atim = contents->atime;
+	if (contents->owed_mode)
+		st->st_mode = contents->owed_mode;
 	pthread_mutex_unlock(&contents->times_lock);
 }
 
@@ -178,6 +216,75 @@ bool stamp_unmask_if_clean(struct tree *tree, const struct node *node,
 	return !cache_file_status(tree->cache, blocks).dirty_bytes && stamp_unmask(node);
 }
 
+/* The end of the file's writeback needs contents->lock, so it will find these. */
+bool stamp_defer(struct tree *tree, const struct node *node, const struct cache_file *blocks,
+		 const struct timespec *times, mode_t mode)
+{
+	struct contents *contents = node->contents;
+
+	pthread_mutex_lock(&contents->lock);
+
+	bool defers = !contents->foreign && cache_file_status(tree->cache, blocks).dirty_bytes;
+
+	pthread_mutex_lock(&contents->times_lock);
+	defers = defers && contents->is_ours && contents->masked;
+	if (defers) {
+		contents->ctime = backing_now(node->mount, contents->coarse);
+		contents->owed_mode = mode ? mode : contents->owed_mode;
+	}
+	if (defers && times && times[0].tv_nsec != UTIME_OMIT) {
+		contents->atime = (struct timespec){ times[0].tv_sec,
+						     contents->coarse ? 0 : times[0].tv_nsec };
+		contents->owes_atime = true;
+	}
+	if (defers && times && times[1].tv_nsec != UTIME_OMIT) {
+		contents->mtime = (struct timespec){ times[1].tv_sec,
+						     contents->coarse ? 0 : times[1].tv_nsec };
+		contents->mtime_was_set = true;
+	}
+	pthread_mutex_unlock(&contents->times_lock);
+	pthread_mutex_unlock(&contents->lock);
+	return defers;
+}
+
+/* It is shown until the backing's attributes have it. */
+static void settle_mode_locked(const struct node *node, int fd)
+{
+	struct contents *contents = node->contents;
+	char path[PATH_MAX];
+
+	pthread_mutex_lock(&contents->times_lock);
+
+	mode_t mode = contents->owed_mode;
+
+	pthread_mutex_unlock(&contents->times_lock);
+
+	int result = !mode ? 0 : fd < 0 ? -ESTALE : backing_chmod(fd, mode);
+
+	if (result) {
+		node_path(contents->tree, node, path, sizeof(path));
+		log_error("cannot set the mode of '%s': %s", path, strerror(-result));
+	}
+}
+
+static void forget_debts(struct contents *contents, bool atime_too)
+{
+	pthread_mutex_lock(&contents->times_lock);
+	contents->owed_mode = 0;
+	contents->owes_atime &= !atime_too;
+	pthread_mutex_unlock(&contents->times_lock);
+}
+
+void stamp_settle_mode(const struct node *node, int fd)
+{
+	if (!node->contents)
+		return;
+	pthread_mutex_lock(&node->contents->lock);
+	settle_mode_locked(node, fd);
+	forget_debts(node->contents, false);
+	pthread_mutex_unlock(&node->contents->lock);
+}
+
 static void begin(const struct node *node, int fd, const char *name, bool of_data)
 {
 	struct contents *contents = node->contents;
@@ -196,28 +303,44 @@ static void begin(const struct node *node, int fd, const char *name, bool of_dat
  * clock that could bring back the very stamp that another machine saw before, so it is done only if
  * asked for, or if the size tells.
  */
-static void settle_mtime(const struct node *node, struct cache_file *blocks, uint64_t size)
+static void settle_times(const struct node *node, int fd, uint64_t size)
 {
 	struct contents *contents = node->contents;
-	struct backing_file *io = cache_descriptors(blocks);
+	struct timespec omitted = { .tv_nsec = UTIME_OMIT };
+	struct backing_stat stat;
 
 	pthread_mutex_lock(&contents->times_lock);
 
-	struct timespec times[2] = { { .tv_nsec = UTIME_OMIT }, contents->mtime };
 	bool late = backing_now(node->mount, true).tv_sec >= contents->mtime.tv_sec + LATE_S;
 	bool sets = contents->masked && (contents->mtime_was_set || !contents->coarse ||
 					 (late && size != (uint64_t)contents->stamp.size));
+	struct timespec times[2] = { contents->owes_atime ? contents->atime : omitted,
+				     sets ? contents->mtime : omitted };
+	bool owes_atime = contents->owes_atime,
+	     may_be_set = contents->mtime_was_set && !node_trusts(node, TRUST_DESCRIPTORS);
 
 	pthread_mutex_unlock(&contents->times_lock);
-	/* The call may go by a name that is another file's by now. */
-	if (!sets || backing_file_fd(io) < 0 ||
-	    (contents->foreign && !node_trusts(node, TRUST_FSTAT)))
-		return;
+	/* The caller's own call may have followed the last write. */
+	if (sets && may_be_set && !backing_stat(fd, "", &stat) &&
+	    timespec_ns(stat.st.st_mtim) == timespec_ns(times[1]))
+		sets = false;
+	if (sets || owes_atime)
+		backing_set_times(fd, times);
+}
 
+/* As the file's writer, for whom a server may do more than for root. */
+static void settle(const struct node *node, struct cache_file *blocks, uint64_t size)
+{
+	struct backing_file *io = cache_descriptors(blocks);
 	struct caller_ids before =
 		caller_set((struct caller_ids){ .uid = io->writer, .gid = node->told_gid });
+	/* The calls may go by a name that is another file's by now. */
+	int fd = node->contents->foreign && !node_trusts(node, TRUST_FSTAT) ? -1
+									    : backing_file_fd(io);
 
-	backing_set_times(backing_file_fd(io), times);
+	if (fd >= 0)
+		settle_times(node, fd, size);
+	settle_mode_locked(node, fd);
 	caller_set(before);
 }
 
@@ -232,19 +355,27 @@ static bool end_locked(struct node *node, struct cache_file *blocks, int fd, con
 		return false;
 	if (blocks)
 		status = cache_file_status(contents->tree->cache, blocks);
-	if (blocks && !status.dirty_bytes && contents->owes_mtime) {
-		settle_mtime(node, blocks, status.size);
-		contents->owes_mtime = false;
-	}
-	if (ask(node, fd, name, stat)) {
-		contents->foreign = true;
-		return false;
-	}
+
+	bool is_clean = blocks && !status.dirty_bytes, settles = is_clean && contents->owes_mtime;
+
+	if (settles)
+		settle(node, blocks, status.size);
+	contents->owes_mtime &= !settles;
+	tree_lock(contents->tree);
+	trust_note_change_locked(contents->tree, node);
+	tree_unlock(contents->tree);
+
+	bool answered = !ask(node, fd, name, stat);
+
 	contents->foreign |=
-		blocks && !status.dirty_bytes && (uint64_t)stat->st.st_size != status.backing_size;
-	take(node, contents, &stat->st);
-	node_see(contents->tree, node, stat);
-	return true;
+		!answered || (is_clean && (uint64_t)stat->st.st_size != status.backing_size);
+	if (answered) {
+		take(node, contents, &stat->st);
+		node_see(contents->tree, node, stat);
+	}
+	if (settles)
+		forget_debts(contents, true);
+	return answered;
 }
 
 struct change change_begin(struct tree *tree, struct node *node, int fd, const char *name)
@@ -277,6 +408,7 @@ void change_end(struct tree *tree, const struct change *change, int fd, const ch
 		contents->mtime.tv_nsec *= !contents->coarse;
 		contents->mtime_was_set = true;
 	}
+	contents->owes_atime &= !change->sets_atime;
 	pthread_mutex_unlock(&contents->times_lock);
 
 	bool last = end_locked(change->node, blocks, fd, name, &stat);

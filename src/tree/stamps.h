@@ -6,7 +6,7 @@
 #pragma once
 
 #include "cache/cache.h"
-#include "tree/nodes.h"
+#include "tree/seen.h"
 
 /* What a backing file looked like when we last knew its contents. */
 struct stamp {
@@ -24,6 +24,7 @@ struct contents {
 	 */
 	_Atomic uint64_t epoch, kernel_epoch;
 	_Atomic uint32_t writers, mappers;
+	_Atomic uint32_t trusting_readers; /* whose opens made no call on the backing */
 	atomic_bool may_have_capabilities;
 
 	uint32_t opens; /* tree->lock guards these two */
@@ -40,6 +41,12 @@ struct contents {
 	pthread_mutex_t times_lock; /* guards the rest; nothing is taken under it */
 	struct timespec mtime, ctime;
 	bool masked, mtime_was_set, coarse;
+
+	/* Of a file that we made: changes that wait for its writeback. */
+	atomic_bool is_ours;
+	bool owes_atime;
+	struct timespec atime;
+	mode_t owed_mode; /* or 0 */
 };
 
 /* Opens the node in the cache, with no descriptors. `stat` is fresh. */
@@ -53,6 +60,12 @@ struct cache_file *contents_hold(struct tree *tree, const struct node *node);
 
 /* Whether `stat` shows nothing new. It may predate a change of ours, so false is not final. */
 bool stamp_is_current(const struct node *node, const struct stat *st, bool opening);
+
+/* The same, for attributes that are trusted. It never waits, and puts doubts off for as long. */
+bool stamp_is_trusted(const struct node *node, const struct stat *st, bool opening);
+
+/* Whether it is the very stamp, or we are changing the file. */
+bool stamp_matches(const struct node *node, const struct stat *st);
 
 /* Whether someone else has changed the file that `fd` stands for. It may renew `stat`. */
 bool stamp_is_outdated(const struct node *node, int fd, struct backing_stat *stat, bool opening);
@@ -78,11 +91,22 @@ bool stamp_unmask(const struct node *node);
 bool stamp_unmask_if_clean(struct tree *tree, const struct node *node,
 			   const struct cache_file *blocks);
 
+/*
+ * Leaves new times, a new mode or both for the writeback of a dirty file that we made. They are
+ * shown at once. False if it is not such a file.
+ */
+bool stamp_defer(struct tree *tree, const struct node *node, const struct cache_file *blocks,
+		 const struct timespec *times, mode_t mode);
+
+/* Gives the backing file any mode that was left so. */
+void stamp_settle_mode(const struct node *node, int fd);
+
 /* Goes round a rename, link, chmod... Costs nothing if the file has never been opened. */
 struct change {
 	struct node *node; /* or NULL */
 	struct cache_file *blocks;
 	const struct timespec *mtime; /* for the caller to set, if the change did */
+	bool sets_atime;	      /* likewise */
 };
 
 struct change change_begin(struct tree *tree, struct node *node, int fd, const char *name);

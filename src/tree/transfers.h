@@ -18,5 +18,8 @@ int transfer_sync(struct tree *tree, const struct handle *handle, bool data_only
 /* SEEK_DATA or SEEK_HOLE. */
 off_t transfer_seek(struct tree *tree, const struct handle *handle, off_t offset, int whence);
 
+/* The same, in a file that has no holes. A filesystem may say that of any. */
+off_t transfer_seek_solid(const struct entry *entry, off_t offset, int whence);
+
 /* The cache's own reads leave the access time alone. This is a caller's. */
 void transfer_touch_atime(const struct handle *handle);

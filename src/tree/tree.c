@@ -20,7 +20,8 @@ static int plant_root(struct tree *tree)
 	if (!(tree->root =
 		      node_create_locked(tree, backing_mount(tree->backing, stat.mount_id), &stat)))
 		return -ENOMEM;
-	tree_tell(&(struct entry){ tree->root, stat.st });
+	node_see(tree, tree->root, &stat);
+	tree_tell(&(struct entry){ .node = tree->root, .st = stat.st });
 	result = backing_open(tree->backing->root_fd, "", O_PATH);
 	result = result < 0 ? result : descriptor_offer(tree, tree->root, result);
 	return MIN(result, 0);
@@ -34,6 +35,7 @@ int tree_create(struct backing *backing, struct cache *cache, struct tree **crea
 		return -ENOMEM;
 	tree->lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
 	cond_init(&tree->name_changed);
+	TAILQ_INIT(&tree->kept);
 	tree->backing = backing;
 	tree->cache = cache;
 	tree->unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);

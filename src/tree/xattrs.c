@@ -5,7 +5,12 @@
 #include <string.h>
 
 #include "backing/caller.h"
+#include "tree/extras.h"
 #include "tree/resolve.h"
+#include "tree/trust.h"
+
+/* Enough for most, so that asking for a size also fetches the value. */
+enum { USUAL_BYTES = 4096 };
 
 static bool starts_with(const char *text, const char *prefix)
 {
@@ -25,14 +30,49 @@ static ssize_t hide_trusted(char *list, ssize_t bytes)
 	return out - list;
 }
 
+/* A FUSE daemon that has none says so of every call. A name that is refused is no proof. */
+static void learn_if_lacking(struct node *node, int fd)
+{
+	if (node->mount->is_fuse && backing_get_xattr(fd, NULL, NULL, 0) == -EOPNOTSUPP &&
+	    backing_get_xattr(fd, "user.a", NULL, 0) == -EOPNOTSUPP && node->type != S_IFLNK)
+		node->mount->lacks_xattrs = true;
+}
+
+static ssize_t fetch(struct tree *tree, struct node *node, const char *name, char *value,
+		     size_t size)
+{
+	char usual[USUAL_BYTES];
+	bool wants_value = !size && tree->ttl_ns;
+	struct grip grip;
+	ssize_t result = grip_take(tree, node, &grip);
+	int64_t asked_ns = now_ns();
+
+	if (!result) {
+		result = backing_get_xattr(grip.fd, name, wants_value ? usual : value,
+					   wants_value ? sizeof(usual) : size);
+		extra_put(tree, node, name ? name : EXTRA_LIST, wants_value ? usual : value,
+			  size || wants_value ? result : -ERANGE, asked_ns);
+		if (wants_value && result == -ERANGE)
+			result = backing_get_xattr(grip.fd, name, NULL, 0);
+		if (result == -EOPNOTSUPP)
+			learn_if_lacking(node, grip.fd);
+	}
+	grip_release(tree, &grip);
+	return result;
+}
+
 ssize_t tree_get_xattr(struct tree *tree, struct node *node, const char *name, char *value,
 		       size_t size)
 {
-	struct grip grip;
-	ssize_t result = grip_take(tree, node, &grip);
+	ssize_t result = -EOPNOTSUPP;
 
-	result = result ? result : backing_get_xattr(grip.fd, name, value, size);
-	grip_release(tree, &grip);
+	if (!caller_may_enter(node->mount))
+		return -EACCES;
+	if (name && !strchr(name, '.'))
+		return -EOPNOTSUPP;
+	if (!node->mount->lacks_xattrs &&
+	    !extra_get(tree, node, name ? name : EXTRA_LIST, value, size, &result))
+		result = fetch(tree, node, name, value, size);
 	if (!name && size && result > 0 && caller_uid())
 		result = hide_trusted(value, result);
 	/* The kernel fails a permission check on any other answer. */
@@ -58,12 +98,34 @@ static bool is_for_the_owner(const char *name)
 	return starts_with(name, "system.") && !starts_with(name, "system.posix_acl_");
 }
 
+/* `name` is NULL if nothing is known to have been set. Only a user's own is stored as it is given.
+ */
+static void note_set(struct tree *tree, struct grip *grip, const char *name, const char *value,
+		     size_t size)
+{
+	if (!tree->ttl_ns)
+		return;
+	tree_lock(tree);
+	trust_note_change_locked(tree, grip->node);
+	trust_withdraw_locked(tree, grip->node, false);
+	tree_unlock(tree);
+	grip_look(tree, grip);
+	if (name && starts_with(name, "user."))
+		extra_put(tree, grip->node, name, value, value ? (ssize_t)size : -ENODATA,
+			  now_ns());
+}
+
 int tree_set_xattr(struct tree *tree, struct node *node, const char *name, const char *value,
 		   size_t size, int flags)
 {
 	bool gives_capabilities = value && !strcmp(name, "security.capability");
 	uid_t user = caller_limited_user();
 	struct grip grip;
+
+	if (node->mount->lacks_xattrs)
+		return -EOPNOTSUPP;
+	resolve_for_readers(tree, node);
+
 	int result = grip_take(tree, node, &grip);
 
 	if (!result && user && user != grip.stat.st.st_uid && is_for_the_owner(name))
@@ -74,10 +136,14 @@ int tree_set_xattr(struct tree *tree, struct node *node, const char *name, const
 	if (!result) {
 		struct change change = change_begin(tree, node, grip.fd, "");
 
+		stamp_settle_mode(node, grip.fd);
 		result = backing_set_xattr(grip.fd, name, value, size, flags);
+		if (result == -EOPNOTSUPP)
+			learn_if_lacking(node, grip.fd);
 		if (!result && value && !strcmp(name, "system.posix_acl_access"))
 			result = limit_setgid(grip.fd);
 		change_end(tree, &change, grip.fd, "");
+		note_set(tree, &grip, result ? NULL : name, value, size);
 	}
 	if (gives_capabilities && node->contents)
 		node->contents->may_have_capabilities = true;

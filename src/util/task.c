@@ -2,11 +2,14 @@
  * files. */
 #include "util/task.h"
 
+#include <fcntl.h>
+#include <limits.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 /* The whole file, malloc'd; or NULL. */
@@ -62,24 +65,58 @@ bool task_is_killed(pid_t thread)
 	return killed;
 }
 
-/* It may still be on its way to sleep. */
+struct call {
+	long number; /* or -1 */
+	unsigned long arguments[3];
+};
+
+/* The system call that a thread is asleep in. It may still be on its way to sleep. */
+static struct call current_call(pid_t thread)
+{
+	struct call call = { .number = -1 };
+	char *text = read_proc(thread, "syscall"), *at;
+
+	for (int attempt = 0; text && *text == 'r' && attempt < 100; attempt++) {
+		free(text);
+		usleep(10);
+		text = read_proc(thread, "syscall");
+	}
+	if (text && *text != 'r') {
+		call.number = strtol(text, &at, 10);
+		for (size_t i = 0; i < COUNT_OF(call.arguments); i++)
+			call.arguments[i] = strtoul(at, &at, 16);
+	}
+	free(text);
+	return call;
+}
+
 bool task_is_opening(pid_t thread)
 {
-	long call = -1;
+	long number = current_call(thread).number;
 
-	for (int attempt = 0; attempt < 100; attempt++) {
-		char *text = read_proc(thread, "syscall");
-		bool running = text && *text == 'r';
-
-		call = text && !running ? strtol(text, NULL, 10) : -1;
-		free(text);
-		if (!running)
-			break;
-		usleep(10);
-	}
 #ifdef SYS_open
-	if (call == SYS_open || call == SYS_creat)
+	if (number == SYS_open || number == SYS_creat)
 		return true;
 #endif
-	return call == SYS_openat || call == SYS_openat2 || call == SYS_execve;
+	return number == SYS_openat || number == SYS_openat2 || number == SYS_execve;
+}
+
+bool task_is_creating(pid_t thread, const char *name)
+{
+	struct call call = current_call(thread);
+	unsigned long address = call.arguments[1], wanted = O_CREAT | O_EXCL;
+	char path[PATH_MAX + 1] = "", *rest = path;
+	/* In two parts, for the second page may not be there. */
+	size_t first_bytes = PATH_MAX - address % PATH_MAX;
+	struct iovec to = { path, PATH_MAX },
+		     from[] = { { (void *)address, first_bytes },
+				{ (void *)(address + first_bytes), PATH_MAX - first_bytes } };
+
+	if (call.number != SYS_openat || (call.arguments[2] & wanted) != wanted ||
+	    process_vm_readv(thread, &to, 1, from, COUNT_OF(from), 0) <= 0)
+		return false;
+	while (rest)
+		if (!strcmp(strsep(&rest, "/"), name))
+			return !rest;
+	return false;
 }

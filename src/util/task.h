@@ -11,5 +11,10 @@ gid_t *task_groups(pid_t thread, size_t *count);
 /* Whether a signal is ending it. */
 bool task_is_killed(pid_t thread);
 
-/* Whether it is asleep in an open or an exec. False unless we could trace it. */
+/* These two are false unless we could trace it. */
+
+/* Whether it is asleep in an open or an exec. */
 bool task_is_opening(pid_t thread);
+
+/* Whether it is in an open with O_CREAT and O_EXCL, of a path that ends in this name. */
+bool task_is_creating(pid_t thread, const char *name);

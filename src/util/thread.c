@@ -4,7 +4,7 @@
 #include <sched.h>
 #include <signal.h>
 
-static _Thread_local void (*block_handler)(void *);
+static _Thread_local void (*block_handler)(void *, bool);
 static _Thread_local void *block_argument;
 
 int thread_start(struct thread *thread, const char *name, void *(*run)(void *), void *argument)
@@ -56,7 +56,7 @@ unsigned cpu_count(void)
 	return sched_getaffinity(0, sizeof(set), &set) ? 1 : CPU_COUNT(&set);
 }
 
-void thread_on_block(void (*handler)(void *), void *argument)
+void thread_on_block(void (*handler)(void *, bool), void *argument)
 {
 	block_handler = handler;
 	block_argument = argument;
@@ -65,5 +65,11 @@ void thread_on_block(void (*handler)(void *), void *argument)
 void thread_will_block(void)
 {
 	if (block_handler)
-		block_handler(block_argument);
+		block_handler(block_argument, true);
+}
+
+void thread_may_block(void)
+{
+	if (block_handler)
+		block_handler(block_argument, false);
 }

@@ -27,7 +27,9 @@ unsigned cpu_count(void);
 
 /*
  * A thread that serves requests registers a function here, and code that is about to wait for
- * a disk or for another thread calls thread_will_block(), so that someone else takes over.
+ * a disk or for another thread calls thread_will_block(), so that someone else takes over. Before a
+ * call that waits only on some backings, it is thread_may_block().
  */
-void thread_on_block(void (*handler)(void *), void *argument);
+void thread_on_block(void (*handler)(void *argument, bool surely), void *argument);
 void thread_will_block(void);
+void thread_may_block(void);

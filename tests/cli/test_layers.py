@@ -17,9 +17,9 @@ MAY_INCLUDE = {
     "insight": "model policies",
     "sim": "insight model policies store",
     "ctl": "cache/counters.h control insight/latency.h store",
-    "fs": "backing/caller.h insight tree",
+    "fs": "backing/caller.h backing/waits.h insight tree",
     "daemon": """backing cache/cache.h cache/learned.h cache/usage.h control fs/config.h fs/fs.h
-        fs/loop.h fs/session.h insight store tree""",
+        fs/loop.h fs/notices.h fs/session.h insight store tree""",
 }
 LIBRARIES = {
     "fuse": "fs",
@@ -41,6 +41,7 @@ FILE_CALLS = re.compile(
 OWN_CALLS = {
     "fs/loop.c": "close fcntl read",
     "fs/wire.c": "read writev",
+    "fs/notices.c": "writev",
     "fs/flights.c": "write",
     "fs/mappings.c": "sync_file_range syscall",
 }

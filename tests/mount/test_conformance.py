@@ -23,6 +23,12 @@ class Conformance(MountTest, Wanderer):
     def test_lazily_with_nothing_kept_in_the_kernel(self):
         self.conform("writeback=lazy,direct_io,attr_timeout=0,entry_timeout=0", 1000000)
 
+    def test_with_everything_trusted(self):
+        self.conform("metadata_ttl=forever", 3000000)
+
+    def test_with_little_room_for_what_is_trusted(self):
+        self.conform("metadata_ttl=forever,metadata_size=64K,writeback=lazy", 4000000)
+
     def test_with_everything_kept_in_the_kernel(self):
         options = "writeback=through,attr_timeout=1000,entry_timeout=1000,negative_timeout=1000"
         self.conform(options, 2000000)

@@ -77,11 +77,11 @@ class Exerciser(MountTest):
     def test_switching_policy_and_mode_under_load(self):
         words = (
             "policy=hazard",
-            "writeback=lazy",
+            "writeback=lazy,metadata_ttl=forever",
             "policy=lirs,size=2M",
             "writeback=through",
             "policy=mlcache,size=1M",
-            "dirty_ratio=95,writeback=close",
+            "dirty_ratio=95,writeback=close,metadata_ttl=0",
         )
         self.exercise("", operations=6000, meanwhile=lambda done: self.keep_resizing(done, words))
 
@@ -97,6 +97,7 @@ class Exerciser(MountTest):
             "threads=1,poll=0",
             "attr_timeout=0,entry_timeout=0",
             "dirty_ratio=1",
+            "metadata_ttl=forever",
         ):
             with self.subTest(options):
                 self.exercise(options)
@@ -139,6 +140,7 @@ class Exerciser(MountTest):
                 backings += [self.filesystem(kind, "1G") for kind in [*kinds, "tmpfs"]]
             for turn in range(50):
                 options = f"writeback={modes[turn % 3]},engine={('uring', 'sync')[turn % 2]}"
+                options += ",metadata_ttl=forever" if turn % 5 < 2 else ""
                 options += ",poll=0" if turn % 7 else ""
                 self.exercise(
                     f"{self.policy_options(policies[turn % len(policies)])},{options}",

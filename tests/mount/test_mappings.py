@@ -9,7 +9,10 @@ from harness import MIB, opened, run
 SIZE = 16 * MIB
 MAPPER = """file = open(sys.argv[1], 'w+b'); file.truncate(2**25)
 view = mmap.mmap(file.fileno(), 0); file.close(); view[2**24:] = b'x' * 2**24; print(); input()"""
-EXPECTED = bytes(SIZE) + b"x" * SIZE
+
+
+def expected():
+    return bytes(SIZE) + b"x" * SIZE
 
 
 class Mappings(BackingTest):
@@ -26,12 +29,12 @@ class Mappings(BackingTest):
                 lose_name()
             mount.process.terminate()
             self.assertEqual(mount.process.wait(60), 0)
-            self.assertTrue(next(self.backing.iterdir()).read_bytes() == EXPECTED)
+            self.assertTrue(next(self.backing.iterdir()).read_bytes() == expected())
 
     def test_sync_writes_them(self):
         self.dirty("threads=1")
         run("mlcachectl", "sync", self.mnt)
-        self.assertTrue((self.backing / "a").read_bytes() == EXPECTED)
+        self.assertTrue((self.backing / "a").read_bytes() == expected())
 
     def test_they_are_no_hole(self):
         self.dirty()
@@ -51,6 +54,6 @@ class Mappings(BackingTest):
         ):
             mount = self.dirty()
             run("sh", "-ec", copy, cwd=self.tmp, stdin=subprocess.DEVNULL)
-            self.assertTrue((self.tmp / "copy").read_bytes() == EXPECTED, copy)
+            self.assertTrue((self.tmp / "copy").read_bytes() == expected(), copy)
             self.stop(self.mapper)
             mount.unmount()

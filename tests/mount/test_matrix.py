@@ -11,6 +11,8 @@ from conformance import SLOTS, USERS, Wanderer, outcome
 from harness import BUILD, run
 
 SOAK = int(os.environ.get("SOAK_OPERATIONS", 0))
+OPTIONS = ("", "writeback=lazy", "writeback=lazy,metadata_ttl=forever")
+BY_DESCRIPTOR = "fchmod fchown ftruncate futimens reopen write read fallocate".split()
 POSIX = ("ext4", "xfs", "btrfs", "tmpfs", "overlay")
 # The most that each of the others can do with open files and still agree with itself.
 OPEN_MIX = {"bindfs": "unlinked", "sshfs": "unlinked", "ntfs": "unlinked", "exfat": "unlinked"}
@@ -48,7 +50,7 @@ class Matrix(BackingTest, Wanderer):
 
     def check_exerciser(self, kind):
         top = self.make_backing(kind)
-        for options in ("", "writeback=lazy"):
+        for options in OPTIONS:
             # Bare ntfs-3g reads stale pages through a hard link, so it is no oracle for those.
             self.exercise(top, self.tmp if kind == "ntfs" else top, options, "closed")
             if kind in POSIX:
@@ -77,8 +79,12 @@ class Matrix(BackingTest, Wanderer):
         step.timed &= self.kind in POSIX and step.call != "truncate"
         if self.kind == "ntfs" and "rename" in step.call:
             # Between two links of a file POSIX says to do nothing, and ntfs-3g removes one.
-            found = [outcome(os.lstat, bare / path) for path in (step.path, step.other)]
+            found = [outcome(os.lstat, bare.top / path) for path in (step.path, step.other)]
             return str in map(type, found) or found[0].st_ino != found[1].st_ino
+        if self.kind.startswith("rclone") and step.call in BY_DESCRIPTOR:
+            # rclone takes an open file that has lost its name for whatever has the name now.
+            if not os.path.exists(os.readlink(f"/proc/self/fd/{bare.fds[step.slot]}")):
+                return False
         # Those may store ACLs that they ignore, and rclone says yes to any access().
         skipped = ("setacl", "access") if self.kind.startswith("rclone") else ("setacl",)
         return self.kind in POSIX or step.call not in skipped
@@ -98,7 +104,7 @@ class Matrix(BackingTest, Wanderer):
         self.kind, top = kind, self.make_backing(kind)
         # The others keep other users out, or like ntfs-3g check no permissions.
         users = USERS if kind in (*POSIX, "bindfs", "exfat") else USERS[:1]
-        for turn, options in enumerate(("", "writeback=lazy")):
+        for turn, options in enumerate(OPTIONS):
             self.backing, self.bare = top / f"run{turn}", top / f"model{turn}"
             self.backing.mkdir()
             self.bare.mkdir()

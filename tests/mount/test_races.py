@@ -106,6 +106,12 @@ class Races(MountTest):
     def test_lazily_with_nothing_kept_in_the_kernel(self):
         self.race("writeback=lazy,direct_io,attr_timeout=0,entry_timeout=0")
 
+    def test_with_everything_trusted(self):
+        self.race("metadata_ttl=forever")
+
+    def test_lazily_with_trust_that_keeps_running_out(self):
+        self.race("metadata_ttl=0.005,writeback=lazy")
+
     def mount_with_wide_gaps(self, options):
         """The daemon pauses after a stat of the backing, which may be out of date by then."""
         delay = ["-e", "trace=statx", "-e", "inject=statx:delay_exit=5000:when=7+7"]

@@ -1,0 +1,14 @@
+/* How long callers have waited for the backing. Threads that serve nobody do not count. */
+#pragma once
+
+#include "util/base.h"
+
+enum wait_kind { WAIT_METADATA, WAIT_READ, WAIT_WRITE, WAIT_KINDS };
+
+void waits_count_this_thread(void);
+
+/* Around a call on the backing. The first gives what the second takes. */
+int64_t wait_begin(void);
+void wait_end(enum wait_kind kind, int64_t begun);
+
+uint64_t waits_total_ns(enum wait_kind kind);
