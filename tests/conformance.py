@@ -14,7 +14,7 @@ import time
 from collections import Counter
 from types import SimpleNamespace
 
-from harness import run
+from harness import attempt, run
 
 LIBC = ctypes.CDLL(None, use_errno=True)
 USERS = [(0, 0, []), (1001, 1001, [2000]), (1001, 2000, []), (1002, 1002, []), (1002, 1002, [1001])]
@@ -223,10 +223,10 @@ class Wanderer:
     def attributes(self, found):
         return [st if isinstance(st, str) else essence(st) for st in found]
 
-    def listing(self, top, mode="%M"):
-        lines = run("find", ".", "-printf", rf"%p {mode} %U %G %n %l\n", cwd=top)
-        sums = run("find", ".", "-type", "f", "-exec", "cksum", "{}", "+", cwd=top)
-        return visible((lines + sums).splitlines())
+    def listing(self, top, mode="%M %n"):
+        lines = run("find", ".", "-printf", rf"%p {mode} %U %G %l\n", cwd=top)
+        sums = attempt("find", ".", "-type", "f", "-exec", "cksum", "{}", "+", cwd=top)
+        return visible((lines + sums.stdout + sums.stderr).splitlines())
 
     def compare(self, trees, step, label):
         before = [tree.look(step) for tree in trees] if step.timed else None

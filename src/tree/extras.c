@@ -9,12 +9,19 @@
 
 enum { MOST_BYTES = 8192, MOST_EXTRAS = 32, MALLOC_OVERHEAD = 16 };
 
-static const struct extra *find(const struct tree *tree, const struct node *node, const char *key)
+static const struct extra *find_of_any_age(const struct node *node, const char *key)
 {
 	const struct extra *extra = node->extras;
 
 	while (extra && strcmp(extra->text, key) != 0)
 		extra = extra->next;
+	return extra;
+}
+
+static const struct extra *find(const struct tree *tree, const struct node *node, const char *key)
+{
+	const struct extra *extra = find_of_any_age(node, key);
+
 	return extra && trust_covers(tree, extra->seen_ns) ? extra : NULL;
 }
 
@@ -51,6 +58,19 @@ bool extra_get(struct tree *tree, struct node *node, const char *key, char *valu
 		memcpy(value, extra->text + strlen(key) + 1, *result);
 	tree_unlock(tree);
 	return trust_count(tree, known);
+}
+
+bool extra_contradicts(struct tree *tree, const struct node *node, const char *key,
+		       const char *value, size_t size)
+{
+	tree_lock(tree);
+
+	const struct extra *extra = find_of_any_age(node, key);
+	bool differs = extra && (extra->result != (ssize_t)size ||
+				 memcmp(extra->text + strlen(key) + 1, value, size) != 0);
+
+	tree_unlock(tree);
+	return differs;
 }
 
 /* Takes out the one with this key, and any beyond the most. */

@@ -14,3 +14,7 @@ bool extra_get(struct tree *tree, struct node *node, const char *key, char *valu
 /* `result` is the size of the value, or -errno. A passing error or a large value is not kept. */
 void extra_put(struct tree *tree, struct node *node, const char *key, const char *value,
 	       ssize_t result, int64_t asked_ns);
+
+/* Whether one is kept, of any age, and has another value. */
+bool extra_contradicts(struct tree *tree, const struct node *node, const char *key,
+		       const char *value, size_t size);

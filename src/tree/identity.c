@@ -25,6 +25,9 @@ static bool was_replaced(struct tree *tree, const struct node *node, struct cach
 		return false;
 	if (!backing_same_identity(&before.identity, &stat->identity))
 		return true;
+	/* While it is uploaded, it may be anything. Those who write have their own descriptors. */
+	if (!node_trusts(node, TRUST_ANY_ORDER) && node->contents->writers)
+		return false;
 	if (!stat->st.st_size)
 		return status.backing_size && !node->shared &&
 		       (node->contents->writers || status.dirty_bytes);

@@ -10,6 +10,7 @@
 #include "backing/clock.h"
 #include "backing/names.h"
 #include "tree/descriptors.h"
+#include "tree/extras.h"
 #include "tree/identity.h"
 #include "tree/tickets.h"
 #include "tree/trust.h"
@@ -190,15 +191,32 @@ static struct backing_mount *mount_of(struct tree *tree, const struct finding *f
 	return backing_mount(tree->backing, finding->stat.mount_id);
 }
 
-/* A link's target never changes, so the kernel keeps it for as long as it has the inode. */
-static bool may_be_another_link(struct tree *tree, const struct node *node,
-				const struct backing_stat *before, const struct stat *now)
+static bool has_another_target(struct tree *tree, const struct node *node, int directory_fd,
+			       const char *name)
 {
-	return tree->kernel_keeps_links &&
-	       (before->st.st_size != now->st_size ||
-		timespec_ns(before->st.st_ctim) != timespec_ns(now->st_ctim) ||
-		backing_may_hide_write(node->mount, now, 0,
-				       now_ns() - before->asked_ns + LINK_DRIFT_NS));
+	char target[PATH_MAX];
+	int fd = backing_open(directory_fd, name, O_PATH);
+	ssize_t length = fd < 0 ? fd : backing_readlink(fd, target, sizeof(target));
+
+	if (fd >= 0)
+		backing_close(fd);
+	return length < 0 || extra_contradicts(tree, node, EXTRA_LINK, target, length);
+}
+
+/* A link's target never changes, so the kernel keeps it for as long as it has the inode. */
+static bool is_another_link(struct tree *tree, int fd, const struct finding *finding,
+			    const struct backing_stat *before)
+{
+	const struct stat *now = &finding->stat.st;
+
+	if (!tree->kernel_keeps_links)
+		return false;
+	if (before->st.st_size != now->st_size ||
+	    timespec_ns(before->st.st_ctim) != timespec_ns(now->st_ctim))
+		return true;
+	return backing_may_hide_write(finding->node->mount, now, 0,
+				      now_ns() - before->asked_ns + LINK_DRIFT_NS) &&
+	       has_another_target(tree, finding->node, fd, finding->name);
 }
 
 static void check_candidate(struct tree *tree, int fd, struct finding *finding)
@@ -209,8 +227,7 @@ static void check_candidate(struct tree *tree, int fd, struct finding *finding)
 
 	node_recall(tree, node, &before);
 	if (!identity_matches(tree, node, fd, finding->name, &finding->stat, false) ||
-	    (by_name && node->type == S_IFLNK &&
-	     may_be_another_link(tree, node, &before, &finding->stat.st))) {
+	    (by_name && node->type == S_IFLNK && is_another_link(tree, fd, finding, &before))) {
 		node_put(tree, node);
 		finding->node = NULL;
 	} else if (by_name && node->type == S_IFDIR &&

@@ -478,6 +478,9 @@ static int rename_subjects(struct tree *tree, struct subject *from, struct subje
 	if (from->parent != to->parent)
 		parent_end_change(tree, from->parent, from->directory_fd, from->start_ns, -left,
 				  NULL);
+	/* They may have been two links of one file, and then the backing has done nothing. */
+	if (from->node && to->node && from->node->shared && to->node->shared)
+		trust_withdraw_name(tree, from->parent, from->name);
 	if (!by_name.node)
 		look_again(tree, from, to->directory_fd, to->name);
 	look_again(tree, to, exchange ? from->directory_fd : to->fd, exchange ? from->name : "");
@@ -495,6 +498,9 @@ int tree_rename(struct tree *tree, struct node *parent, const char *name, struct
 	/* Like ext4, see that a file which replaces another is not an empty one after a crash. */
 	if (!result && to.node)
 		result = subject_flush(tree, &from);
+	/* The kernel sends no rename of a file onto itself, unless it has two inodes for it. */
+	if (!result && from.node && from.node == to.node)
+		result = -ESTALE;
 	if (!result)
 		result = rename_subjects(tree, &from, &to, flags);
 	subject_end(tree, &from);

@@ -81,11 +81,7 @@ void parent_end_change(struct tree *tree, struct node *parent, int fd, int64_t s
 
 int parent_fail_change(struct tree *tree, struct node *parent, const char *name, int result)
 {
-	bool is_news = result == -EEXIST || result == -ENOENT || result == -EISDIR ||
-		       result == -ENOTDIR || result == -ENOTEMPTY || result == -EPERM ||
-		       result == -ESTALE;
-
-	if (tree->ttl_ns && is_news)
+	if (tree->ttl_ns)
 		trust_withdraw_name(tree, parent, name);
 	return result;
 }
@@ -94,9 +90,7 @@ int parent_fail_making(struct tree *tree, struct node *parent, const char *name,
 {
 	struct backing_stat stat;
 	/* sshfs cannot tell why it failed. */
-	int fd = tree->ttl_ns && (result == -EEXIST || result == -EPERM)
-			 ? descriptor_borrow(tree, parent)
-			 : -1;
+	int fd = tree->ttl_ns ? descriptor_borrow(tree, parent) : -1;
 	bool exists = fd >= 0 && !backing_stat(fd, name, &stat);
 
 	if (fd >= 0)

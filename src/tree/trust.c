@@ -111,7 +111,9 @@ void trust_withdraw_locked(struct tree *tree, struct node *node, bool names_too)
 {
 	node->distrusted = true;
 	node->seen_ns = now_ns();
-	node_drop_extras_locked(tree, node, names_too);
+	node_drop_extras_locked(tree, node, false);
+	if (names_too && node->extras)
+		node->extras->seen_ns = 0;
 	for (struct name *name = LIST_FIRST(&node->names); name && names_too;
 	     name = LIST_NEXT(name, of_node))
 		name->seen_ns = 0;

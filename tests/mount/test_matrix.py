@@ -12,21 +12,26 @@ from harness import BUILD, run
 
 SOAK = int(os.environ.get("SOAK_OPERATIONS", 0))
 OPTIONS = ("", "writeback=lazy", "writeback=lazy,metadata_ttl=forever")
-BY_DESCRIPTOR = "fchmod fchown ftruncate futimens reopen write read fallocate".split()
+# FUSE backings may store ACLs that they ignore, rclone says yes to any access() and cannot
+# truncate by name what it has not uploaded, and btrfs hides from an open directory what was made in
+# it since.
+SKIPPED = {"rclone": ["access"], "rclone_cached": ["access", "truncate"], "btrfs": ["fdlistdir"]}
 POSIX = ("ext4", "xfs", "btrfs", "tmpfs", "overlay")
 # The most that each of the others can do with open files and still agree with itself.
 OPEN_MIX = {"bindfs": "unlinked", "sshfs": "unlinked", "ntfs": "unlinked", "exfat": "unlinked"}
 OPEN_MIX["rclone_cached"] = "fixed"
 
 
-def plain_essence(st, is_open):
+def plain_essence(st, is_open, counts_links):
     """
     FUSE backings are loose with setuid, setgid and sticky bits, and what they say of a removed file
     depends on what the kernel has kept.
     """
     if isinstance(st, str) or (is_open and not stat.S_ISREG(st.st_mode)):
         return "-" if is_open else st
-    links, size = (0 if is_open else st.st_nlink), (0 if stat.S_ISDIR(st.st_mode) else st.st_size)
+    links, size = (st.st_nlink if counts_links and not is_open else 0), (
+        0 if stat.S_ISDIR(st.st_mode) else st.st_size
+    )
     return stat.filemode(st.st_mode & ~0o7000), st.st_uid, st.st_gid, links, size
 
 
@@ -62,12 +67,10 @@ class Matrix(BackingTest, Wanderer):
         super().settle_differences(step, results)
         if self.kind not in POSIX and all(str(result).startswith("-") for result in results):
             results[1] = results[0]
-        # The backing has forgotten a removed file that the mount can still read.
-        if (
-            step.call in ("read", "fdlistdir")
-            and self.kind not in POSIX
-            and results[1] == "-ENOENT"
-        ):
+        # The mount can read from its cache a removed file that the backing has forgotten, and one
+        # that rclone is uploading.
+        refused = results[1] == "-ENOENT" or (self.kind, results[1]) == ("rclone", "-EPERM")
+        if step.call in ("read", "fdlistdir") and self.kind not in POSIX and refused:
             results[1] = results[0]
         # btrfs lists these to anybody.
         if step.call == "listxattr" and step.user[0] and isinstance(results[1], list):
@@ -81,13 +84,23 @@ class Matrix(BackingTest, Wanderer):
             # Between two links of a file POSIX says to do nothing, and ntfs-3g removes one.
             found = [outcome(os.lstat, bare.top / path) for path in (step.path, step.other)]
             return str in map(type, found) or found[0].st_ino != found[1].st_ino
-        if self.kind.startswith("rclone") and step.call in BY_DESCRIPTOR:
-            # rclone takes an open file that has lost its name for whatever has the name now.
-            if not os.path.exists(os.readlink(f"/proc/self/fd/{bare.fds[step.slot]}")):
-                return False
-        # Those may store ACLs that they ignore, and rclone says yes to any access().
-        skipped = ("setacl", "access") if self.kind.startswith("rclone") else ("setacl",)
-        return self.kind in POSIX or step.call not in skipped
+        if self.kind.startswith("rclone") and step.call in (
+            "rename",
+            "renameat2",
+            "unlink",
+            "truncate",
+        ):
+            # It loses track of an open file that is changed by name, and may bring an old name back.
+            held = [os.readlink(f"/proc/self/fd/{fd}") + "/" for fd in bare.fds]
+            named = tuple(f"{bare.top / path}/" for path in (step.path, step.other))
+            return not any(path.startswith(named) for path in held)
+        if self.kind == "sshfs" and step.call in ("chown", "utimensat") and step.variant:
+            # It follows a symbolic link that it was told not to.
+            return not os.path.islink(bare.top / step.path)
+        if self.kind.startswith("rclone") and step.call in ("open", "reopen"):
+            # It refuses O_TRUNC to a reader, which POSIX leaves open.
+            return step.flags & (os.O_ACCMODE | os.O_TRUNC) != os.O_TRUNC
+        return step.call not in SKIPPED.get(self.kind, () if self.kind in POSIX else ("setacl",))
 
     def attributes(self, found):
         if self.kind in POSIX:
@@ -95,10 +108,14 @@ class Matrix(BackingTest, Wanderer):
         # rclone describes an open file by its name, and so may describe another.
         if self.kind.startswith("rclone"):
             found = found[:-SLOTS] + SLOTS * ["-"]
-        return [plain_essence(st, i >= len(found) - SLOTS) for i, st in enumerate(found)]
+        # On NTFS, the hidden name of a link that we have open counts as one.
+        counts_links = self.kind != "ntfs"
+        return [
+            plain_essence(st, i >= len(found) - SLOTS, counts_links) for i, st in enumerate(found)
+        ]
 
     def listing(self, top):
-        return super().listing(top, "%M" if self.kind in POSIX else "%y")
+        return super().listing(top, "%M %n" if self.kind in POSIX else "%y")
 
     def check_conformance(self, kind):
         self.kind, top = kind, self.make_backing(kind)
