@@ -149,7 +149,7 @@ check-local: $(bin_PROGRAMS) $(check_PROGRAMS)
 	BUILD_DIR='$(abs_builddir)' $(PYTHON) -B $(srcdir)/tests/run.py $(ONLY)
 
 soak: $(bin_PROGRAMS) $(check_PROGRAMS)
-	SOAK_OPERATIONS=$${OPERATIONS:-10000000} $(MAKE) check-local ONLY=soak
+	SOAK_OPERATIONS=$${OPERATIONS:-10000000} $(MAKE) check-local ONLY='soak Matrix'
 
 bench: $(bin_PROGRAMS)
 	BUILD_DIR='$(abs_builddir)' $(srcdir)/fio-jobs/run --plots . \
