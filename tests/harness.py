@@ -144,6 +144,7 @@ class Mount:
         return self.log_path.read_text(errors="replace")
 
     def stats(self):
+        assert self.process.poll() is None, f"exit status {self.process.poll()}\n{self.log()}"
         return json.loads(run("mlcachectl", "stats", self.path, "--json"))
 
     def memory(self, field="VmHWM"):

@@ -104,10 +104,11 @@ void backing_touch_atime(const struct backing_file *file)
 		return;
 	fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) & ~O_NOATIME);
 
-	void *map = mmap(NULL, 1, PROT_READ, MAP_PRIVATE, fd, 0);
+	size_t page = (size_t)getpagesize();
+	void *map = mmap(NULL, page, PROT_READ, MAP_PRIVATE, fd, 0);
 
 	if (map != MAP_FAILED)
-		munmap(map, 1);
+		munmap(map, page);
 	fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NOATIME);
 }
 

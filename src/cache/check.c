@@ -36,7 +36,7 @@ const char *cache_check(struct cache *cache)
 		dirty += !!(flags & FRAME_DIRTY);
 		doomed += !!(flags & FRAME_DOOMED);
 		queued += (flags & (FRAME_DIRTY | FRAME_WRITING)) == FRAME_DIRTY &&
-			  !frames->at[frame].file->parked;
+			  !(frames->at[frame].file && frames->at[frame].file->parked);
 		if (frames->at[frame].file)
 			fault = check_frame(cache, frame);
 		if (frames->pins[frame] && !cache->users && !cache->passers)

@@ -207,8 +207,10 @@ static int run(struct daemon *daemon, int ready_fd)
 	/* Written before the mount disappears, which is what a script waits for after SIGTERM. */
 	if (good)
 		cache_sync(daemon->cache);
-	session_unmount(&daemon->fs);
-	good = good && write_everything_back(daemon->cache) && !pushed;
+
+	bool closed = session_unmount(&daemon->fs);
+
+	good = good && write_everything_back(daemon->cache) && !pushed && closed;
 	state_close(daemon);
 	if (daemon->cache)
 		cache_destroy(daemon->cache);

@@ -23,6 +23,9 @@ struct fs {
 	atomic_bool lists_always_plus; /* it asks for attributes whether or not it needs them */
 	atomic_uint self_waiters;      /* requests that are waiting for others to be served */
 
+	pthread_mutex_t files_lock;
+	LIST_HEAD(, open_file) files;
+
 	struct flights *flights;
 	struct retries *retries;
 	struct mappings *mappings;
@@ -34,7 +37,7 @@ struct open_file {
 	bool synchronous;	/* as opened; a write brings its own flags */
 	atomic_bool owes_atime; /* to its first read */
 	bool mappable;		/* for writing; see mappings.h */
-	LIST_ENTRY(open_file) mappable_entry;
+	LIST_ENTRY(open_file) entry;
 };
 
 static inline struct fs *fs_of(fuse_req_t req)

@@ -28,7 +28,6 @@ struct job {
 struct mappings {
 	pthread_mutex_t lock;
 	pthread_cond_t changed;
-	LIST_HEAD(, open_file) files;
 	struct thread helper;
 	_Atomic pid_t helper_id;
 	bool is_usable, stopping;
@@ -150,25 +149,6 @@ bool mappings_is_helper(fuse_req_t req)
 	return fuse_req_ctx(req)->pid == fs_of(req)->mappings->helper_id;
 }
 
-void mappings_add(struct fs *fs, struct open_file *file)
-{
-	file->mappable = true;
-	file->handle.node->contents->mappers++;
-	pthread_mutex_lock(&fs->mappings->lock);
-	LIST_INSERT_HEAD(&fs->mappings->files, file, mappable_entry);
-	pthread_mutex_unlock(&fs->mappings->lock);
-}
-
-void mappings_remove(struct fs *fs, struct open_file *file)
-{
-	if (!file->mappable)
-		return;
-	file->handle.node->contents->mappers--;
-	pthread_mutex_lock(&fs->mappings->lock);
-	LIST_REMOVE(file, mappable_entry);
-	pthread_mutex_unlock(&fs->mappings->lock);
-}
-
 bool mappings_may_fill_holes(const struct entry *entry)
 {
 	const struct contents *contents = entry->node->contents;
@@ -253,16 +233,18 @@ int mappings_push_all(struct fs *fs)
 	size_t count = 0, room = 0;
 	int result = 0;
 
-	pthread_mutex_lock(&fs->mappings->lock);
-	for (struct open_file *file = LIST_FIRST(&fs->mappings->files); file && !result;
-	     file = LIST_NEXT(file, mappable_entry)) {
+	pthread_mutex_lock(&fs->files_lock);
+	for (struct open_file *file = LIST_FIRST(&fs->files); file && !result;
+	     file = LIST_NEXT(file, entry)) {
+		if (!file->mappable)
+			continue;
 		result = ARRAY_RESERVE(nodes, room, count) ? 0 : -ENOMEM;
 		if (!result) {
 			node_get(fs->tree, file->handle.node);
 			nodes[count++] = (uintptr_t)file->handle.node;
 		}
 	}
-	pthread_mutex_unlock(&fs->mappings->lock);
+	pthread_mutex_unlock(&fs->files_lock);
 	if (count)
 		qsort(nodes, count, sizeof(*nodes), by_address);
 	for (size_t i = 0; i < count; i++) {

@@ -15,9 +15,6 @@ void mappings_stop(struct fs *fs);
 /* The helper's opens get no handle. */
 bool mappings_is_helper(fuse_req_t req);
 
-void mappings_add(struct fs *fs, struct open_file *file);
-void mappings_remove(struct fs *fs, struct open_file *file);
-
 /* Whether the kernel may hold data where these attributes show holes. */
 bool mappings_may_fill_holes(const struct entry *entry);
 

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "fs/mappings.h"
 #include "fs/operations.h"
@@ -36,8 +37,11 @@ static void describe(struct fs *fs, struct open_file *file, const struct entry *
 			   (handle->writable || is_atime_due(&entry->st));
 	file->direct = fs->config.direct_io || (info->flags & O_DIRECT && fs->direct_mmap);
 	file->synchronous = fs->config.sync || info->flags & O_DSYNC;
-	if ((info->flags & O_ACCMODE) == O_RDWR)
-		mappings_add(fs, file);
+	file->mappable = (info->flags & O_ACCMODE) == O_RDWR;
+	handle->node->contents->mappers += file->mappable;
+	pthread_mutex_lock(&fs->files_lock);
+	LIST_INSERT_HEAD(&fs->files, file, entry);
+	pthread_mutex_unlock(&fs->files_lock);
 	info->fh = (uintptr_t)file;
 	info->direct_io = file->direct;
 	info->keep_cache = handle->epoch == handle->node->contents->kernel_epoch;
@@ -46,7 +50,10 @@ static void describe(struct fs *fs, struct open_file *file, const struct entry *
 
 static void close_file(struct fs *fs, struct open_file *file)
 {
-	mappings_remove(fs, file);
+	pthread_mutex_lock(&fs->files_lock);
+	LIST_REMOVE(file, entry);
+	pthread_mutex_unlock(&fs->files_lock);
+	file->handle.node->contents->mappers -= file->mappable;
 	handle_close(fs->tree, &file->handle);
 	free(file);
 }
@@ -191,6 +198,28 @@ static void op_release(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *in
 		close_file(fs_of(req), file_of(info));
 	}
 	reply_status(req, 0);
+}
+
+/* The cache writes the others' data, and says so if it cannot. */
+bool open_close_all(struct fs *fs)
+{
+	char path[PATH_MAX];
+	bool good = true, times_moved;
+
+	for (struct open_file *file = LIST_FIRST(&fs->files), *next; file; file = next) {
+		int result = handle_writes_through(&file->handle)
+				     ? handle_flush(fs->tree, &file->handle, &times_moved)
+				     : 0;
+
+		if (result) {
+			node_path(fs->tree, file->handle.node, path, sizeof(path));
+			log_error("cannot write '%s': %s", path, strerror(-result));
+		}
+		good &= !result;
+		next = LIST_NEXT(file, entry);
+		close_file(fs, file);
+	}
+	return good;
 }
 
 void open_install(struct fuse_lowlevel_ops *ops)

@@ -9,3 +9,6 @@ void xattrs_install(struct fuse_lowlevel_ops *ops);
 void directories_install(struct fuse_lowlevel_ops *ops);
 void open_install(struct fuse_lowlevel_ops *ops);
 void data_install(struct fuse_lowlevel_ops *ops);
+
+/* Once no more requests are served. False if a writer's data did not reach the backing. */
+bool open_close_all(struct fs *fs);

@@ -129,6 +129,7 @@ int session_mount(struct fs *fs, uint64_t cache_bytes, struct error *error)
 	/* Every busy thread has a buffer of this size, which a small cache cannot afford. */
 	fs->max_request_bytes =
 		CLAMP(cache_bytes / 128, 256 * KIB, CACHE_MAX_READ) & ~(64 * KIB - 1);
+	pthread_mutex_init(&fs->files_lock, NULL);
 	if (!(fs->flights = flights_create()) || !(fs->retries = retries_create()) ||
 	    !mappings_start(fs))
 		return FAIL(error, "out of memory");
@@ -160,11 +161,12 @@ int session_push_pages(struct fs *fs)
 	return session_is_mounted(fs) ? mappings_push_all(fs) : 0;
 }
 
-void session_unmount(struct fs *fs)
+bool session_unmount(struct fs *fs)
 {
 	mounted = false;
 	if (fs->session)
 		fuse_session_unmount(fs->session);
+	return open_close_all(fs);
 }
 
 void session_destroy(struct fs *fs)

@@ -12,5 +12,7 @@ unsigned long session_limits(const struct fs *fs);
 
 /* Has the kernel send the mapped pages that it holds dirty. Requests must still be served. */
 int session_push_pages(struct fs *fs);
-void session_unmount(struct fs *fs);
+
+/* Closes the files that are still open. False if that shows data to be lost. */
+bool session_unmount(struct fs *fs);
 void session_destroy(struct fs *fs);

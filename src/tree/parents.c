@@ -81,8 +81,18 @@ void parent_end_change(struct tree *tree, struct node *parent, int fd, int64_t s
 
 int parent_fail_change(struct tree *tree, struct node *parent, const char *name, int result)
 {
-	if (tree->ttl_ns)
+	bool is_refusal = result == -EINVAL || result == -EOPNOTSUPP || result == -ENOSYS ||
+			  result == -EXDEV || result == -ENAMETOOLONG;
+	/* A directory that will not go says something of its own listing, and not of its parent's.
+	 */
+	struct node *directory =
+		result == -ENOTEMPTY || result == -EPERM ? name_get_node(tree, parent, name) : NULL;
+
+	if (directory)
+		trust_withdraw(tree, directory, true);
+	else if (tree->ttl_ns && !is_refusal)
 		trust_withdraw_name(tree, parent, name);
+	node_put(tree, directory);
 	return result;
 }
 

@@ -10,7 +10,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	char *list = strndup((const char *)data, size);
 	struct error error;
 
-	if (!presets.threads)
+	if (!presets.fs.threads)
 		options_init(&presets);
 
 	struct options options = presets;
