@@ -91,14 +91,15 @@ static void compact(struct cache *cache, struct rebuild *rebuild)
 /* Leaves the old frames and policy in `rebuild`, to be freed with no lock held. */
 static void install(struct cache *cache, struct rebuild *rebuild)
 {
-	struct frames *old_frames = cache->frames;
+	struct frames old_frames = *cache->frames;
 	struct policy *old = cache->policy;
 	bool same = old->type == rebuild->policy->type;
 	struct policy_note note;
 
-	cache->frames = rebuild->frames;
+	/* By value: a thread that waits to enter may already hold the address. */
+	*cache->frames = *rebuild->frames;
 	cache->policy = rebuild->policy;
-	rebuild->frames = old_frames;
+	*rebuild->frames = old_frames;
 	rebuild->policy = old;
 	cache->frames->pool.fresh = rebuild->count;
 	cache->dirty_file_count = 0;

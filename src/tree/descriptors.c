@@ -56,7 +56,7 @@ static void *close_old_ones(void *argument)
 
 	tree_lock(tree);
 	while (!all->stopping) {
-		struct descriptor *oldest = TAILQ_FIRST(&all->idle);
+		struct descriptor *oldest = TAILQ_FIRST(&tree->descriptors->idle);
 
 		all->closer_sleeps = !oldest;
 		if (oldest && now_ns() >= oldest->idle_since_ns + IDLE_NS)

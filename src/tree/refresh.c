@@ -130,7 +130,7 @@ static int refresh_name(struct refresh *refresh, struct node *parent, const char
 	int result = tree_lookup(tree, parent, name, LOOKUP_FRESH, entry);
 
 	refresh->checked++;
-	if (!result && entry->node == former)
+	if (!result && former && entry->node == former)
 		review_node(refresh, former, &before.st, epoch);
 	else if (!result || (result == -ENOENT && former))
 		note_changed_name(refresh, parent, name);
