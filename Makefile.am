@@ -78,15 +78,17 @@ libmlcache_a_SOURCES = \
 	src/sim/trace.c src/sim/trace.h src/sim/train.c src/sim/train.h \
 	src/store/database.c src/store/internal.h src/store/models.c src/store/models.h \
 	src/store/records.c src/store/store.h \
-	src/tree/attributes.c src/tree/attributes.h src/tree/descriptors.c \
-	src/tree/descriptors.h src/tree/extras.c src/tree/extras.h src/tree/handles.c \
-	src/tree/handles.h src/tree/identity.c src/tree/identity.h src/tree/listing.c \
-	src/tree/listing.h src/tree/lookup.c src/tree/lookup.h src/tree/names.c src/tree/names.h \
-	src/tree/nodes.c src/tree/nodes.h src/tree/parents.c src/tree/parents.h \
-	src/tree/refresh.c src/tree/refresh.h src/tree/resolve.c src/tree/resolve.h \
-	src/tree/seen.c src/tree/seen.h src/tree/stamps.c src/tree/stamps.h src/tree/tickets.c \
-	src/tree/tickets.h src/tree/transfers.c src/tree/transfers.h src/tree/tree.c \
-	src/tree/tree.h src/tree/trust.c src/tree/trust.h src/tree/xattrs.c src/tree/xattrs.h \
+	src/tree/attributes.c src/tree/attributes.h src/tree/changes.c src/tree/changes.h \
+	src/tree/contents.c src/tree/contents.h src/tree/descriptors.c src/tree/descriptors.h \
+	src/tree/extras.c src/tree/extras.h src/tree/handles.c src/tree/handles.h \
+	src/tree/identity.c src/tree/identity.h src/tree/listing.c src/tree/listing.h \
+	src/tree/lookup.c src/tree/lookup.h src/tree/making.c src/tree/making.h src/tree/names.c \
+	src/tree/names.h src/tree/nodes.c src/tree/nodes.h src/tree/opening.c src/tree/opening.h \
+	src/tree/parents.c src/tree/parents.h src/tree/refresh.c src/tree/refresh.h \
+	src/tree/resolve.c src/tree/resolve.h src/tree/seen.c src/tree/seen.h src/tree/stamps.c \
+	src/tree/stamps.h src/tree/tickets.c src/tree/tickets.h src/tree/transfers.c \
+	src/tree/transfers.h src/tree/tree.c src/tree/tree.h src/tree/trust.c src/tree/trust.h \
+	src/tree/xattrs.c src/tree/xattrs.h \
 	src/util/arena.c src/util/arena.h src/util/base.h src/util/counts.c src/util/counts.h \
 	src/util/keymap.h src/util/list.h src/util/log.c src/util/log.h src/util/memory.c \
 	src/util/memory.h src/util/mountinfo.c src/util/mountinfo.h src/util/ordset.c \
@@ -174,8 +176,8 @@ EXTRA_DIST = \
 	tests/mount/test_faults.py tests/mount/test_install.py tests/mount/test_mappings.py \
 	tests/mount/test_matrix.py tests/mount/test_metadata.py tests/mount/test_mount_flags.py \
 	tests/mount/test_posix.py tests/mount/test_programs.py tests/mount/test_races.py \
-	tests/mount/test_scale.py tests/mount/test_simulator_agrees.py \
-	tests/mount/test_stalls.py tests/mount/test_state.py tests/mount/test_traps.py \
-	tests/mount/test_users.py tests/mount/test_writeback.py \
+	tests/mount/test_scale.py tests/mount/test_simulator_agrees.py tests/mount/test_stalls.py \
+	tests/mount/test_state.py tests/mount/test_traps.py tests/mount/test_users.py \
+	tests/mount/test_writeback.py \
 	tests/tools/capped tests/tools/relay.c tests/tools/rig tests/tools/slowdisk.c \
 	tests/tools/slownet tests/tools/squash.c

@@ -13,6 +13,7 @@
 #include "daemon/tuning.h"
 #include "fs/notices.h"
 #include "fs/session.h"
+#include "tree/opening.h"
 
 #define COUNTER_NAME(name, grows, help) #name,
 

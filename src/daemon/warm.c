@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "cache/learned.h"
+#include "tree/opening.h"
 
 struct warm_file {
 	uint64_t key;

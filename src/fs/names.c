@@ -6,6 +6,7 @@
 #include "fs/operations.h"
 #include "fs/reply.h"
 #include "fs/retries.h"
+#include "tree/making.h"
 #include "tree/parents.h"
 #include "util/task.h"
 

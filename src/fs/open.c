@@ -11,6 +11,7 @@
 #include "fs/rights.h"
 #include "fs/wire.h"
 #include "tree/attributes.h"
+#include "tree/opening.h"
 
 enum {
 	DAY_S = 24 * 60 * 60,

@@ -6,7 +6,9 @@
 
 #include "backing/caller.h"
 #include "backing/clock.h"
+#include "tree/changes.h"
 #include "tree/extras.h"
+#include "tree/opening.h"
 #include "tree/transfers.h"
 #include "tree/trust.h"
 

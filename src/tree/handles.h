@@ -1,7 +1,6 @@
-/* Opening, creating and closing regular files. */
+/* An open regular file. */
 #pragma once
 
-#include "backing/names.h"
 #include "tree/lookup.h"
 
 struct handle {
@@ -18,36 +17,6 @@ struct handle {
 	atomic_bool has_read;
 	bool is_trusting; /* it was opened with no call on the backing */
 };
-
-struct opening {
-	int flags; /* the access mode, O_APPEND, O_NONBLOCK and O_TRUNC count */
-	/*
-	 * The kernel has checked permissions, and may be about to append, on the attributes that it
-	 * was told. If they are out of date, or the name is another file's, the open is -ESTALE,
-	 * and the kernel looks again and retries. It does that once, so the retry gets what there
-	 * is.
-	 */
-	enum {
-		OPEN_FIRST_TRY,
-		OPEN_LAST_TRY,
-		OPEN_UNCHECKED, /* a last try, of a file that the kernel meant to create */
-		OPEN_FOR_DAEMON,
-	} turn;
-
-	struct entry entry;    /* returned */
-	bool kernel_is_behind; /* likewise */
-};
-
-int handle_open(struct tree *tree, struct node *node, struct opening *opening,
-		struct handle *handle);
-
-/* Counts a lookup. It is -EEXIST if the name is taken. */
-int handle_create(struct tree *tree, struct node *parent, const char *name,
-		  const struct backing_recipe *recipe, struct opening *opening,
-		  struct handle *handle);
-
-/* For the daemon, by a path as for tree_lookup_path(). */
-int handle_open_path(struct tree *tree, const char *path, int flags, struct handle *handle);
 
 /* What close() owes a writer. Sets `times_moved` if the file's times are others now. */
 int handle_flush(struct tree *tree, const struct handle *handle, bool *times_moved);

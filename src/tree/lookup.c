@@ -9,6 +9,7 @@
 #include "backing/caller.h"
 #include "backing/clock.h"
 #include "backing/names.h"
+#include "tree/contents.h"
 #include "tree/descriptors.h"
 #include "tree/extras.h"
 #include "tree/identity.h"
@@ -47,7 +48,7 @@ void lookup_show(struct tree *tree, struct grip *grip, struct entry *entry)
 	if (!grip->blocks)
 		grip->blocks = contents_hold(tree, grip->node);
 	if (stamp_is_outdated(grip->node, grip->fd, &grip->stat, false))
-		stamp_reload(tree, grip->node, grip->fd, &grip->stat);
+		contents_reload(tree, grip->node, grip->fd, &grip->stat);
 	show(tree, grip->node, grip->blocks, &grip->stat.st, entry);
 }
 

@@ -49,12 +49,15 @@ struct contents {
 	mode_t owed_mode; /* or 0 */
 };
 
-/* Opens the node in the cache, with no descriptors. `stat` is fresh. */
-int contents_open(struct tree *tree, struct node *node, const struct backing_stat *stat,
-		  struct cache_file **blocks);
-
 /* A hold on the node's blocks, or NULL. */
 struct cache_file *contents_hold(struct tree *tree, const struct node *node);
+
+/* For changes.c and contents.c. Taking a stamp needs contents->lock. */
+bool stamp_is_of(const struct stamp *stamp, const struct stat *st);
+void stamp_take(const struct node *node, struct contents *contents, const struct stat *st);
+
+/* What `name` in `fd`, or `fd` itself, says; unless that is known to be of another file. */
+int stamp_ask(const struct node *node, int fd, const char *name, struct backing_stat *stat);
 
 /* Looking. Only an open heeds a doubt. */
 
@@ -70,10 +73,7 @@ bool stamp_matches(const struct node *node, const struct stat *st);
 /* Whether someone else has changed the file that `fd` stands for. It may renew `stat`. */
 bool stamp_is_outdated(const struct node *node, int fd, struct backing_stat *stat, bool opening);
 
-/* Forgets the file's blocks, and takes its stamp and `stat` afresh. */
-int stamp_reload(struct tree *tree, struct node *node, int fd, struct backing_stat *stat);
-
-/* So that the next look, or only the next open, forgets them. */
+/* So that the next look, or only the next open, forgets the file's blocks. */
 void stamp_spoil(const struct node *node);
 void stamp_doubt(const struct node *node);
 
@@ -81,7 +81,7 @@ void stamp_doubt(const struct node *node);
 void stamp_overlay(struct tree *tree, const struct node *node, const struct cache_file *blocks,
 		   struct stat *st);
 
-/* Changing. The cache goes round its own changes by itself. */
+/* Masking. */
 
 /* Before data goes into the cache. */
 void stamp_note_write(const struct node *node);
@@ -90,24 +90,3 @@ void stamp_note_write(const struct node *node);
 bool stamp_unmask(const struct node *node);
 bool stamp_unmask_if_clean(struct tree *tree, const struct node *node,
 			   const struct cache_file *blocks);
-
-/*
- * Leaves new times, a new mode or both for the writeback of a dirty file that we made. They are
- * shown at once. False if it is not such a file.
- */
-bool stamp_defer(struct tree *tree, const struct node *node, const struct cache_file *blocks,
-		 const struct timespec *times, mode_t mode);
-
-/* Gives the backing file any mode that was left so. */
-void stamp_settle_mode(const struct node *node, int fd);
-
-/* Goes round a rename, link, chmod... Costs nothing if the file has never been opened. */
-struct change {
-	struct node *node; /* or NULL */
-	struct cache_file *blocks;
-	const struct timespec *mtime; /* for the caller to set, if the change did */
-	bool sets_atime;	      /* likewise */
-};
-
-struct change change_begin(struct tree *tree, struct node *node, int fd, const char *name);
-void change_end(struct tree *tree, const struct change *change, int fd, const char *name);

@@ -4,6 +4,8 @@
 #include <errno.h>
 
 #include "backing/data.h"
+#include "tree/changes.h"
+#include "tree/contents.h"
 #include "tree/identity.h"
 #include "tree/resolve.h"
 #include "tree/trust.h"
@@ -42,7 +44,7 @@ static bool reload(struct tree *tree, const struct handle *handle)
 	    (!handle_has_own_descriptor(handle) &&
 	     identity_examine(tree, node, handle->blocks, false, &stat)))
 		return false;
-	return !stamp_reload(tree, node, fd, &stat);
+	return !contents_reload(tree, node, fd, &stat);
 }
 
 /*

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "backing/caller.h"
+#include "tree/changes.h"
 #include "tree/extras.h"
 #include "tree/resolve.h"
 #include "tree/trust.h"
