@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "daemon/options.h"
+#include "tree/opening.h"
 #include "tree/tree.h"
 
 static void fill_randomly(struct rig *rig, char *data, size_t bytes)
