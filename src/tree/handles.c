@@ -7,6 +7,9 @@
 #include "tree/descriptors.h"
 #include "tree/names.h"
 
+/* rclone, for one, starts its upload five seconds after the close. */
+#define SETTLING_NS (10 * NS_PER_S)
+
 /* Nobody can open a deleted file to see what is missing, and its last close drops the rest. */
 static bool may_linger(struct tree *tree, const struct handle *handle)
 {
@@ -26,8 +29,10 @@ int handle_flush(struct tree *tree, const struct handle *handle, bool *times_mov
 		return 0;
 
 	/* A backing that streams makes something of every close, even with no write before it. */
-	if (handle_has_own_descriptor(handle))
+	if (handle_has_own_descriptor(handle)) {
 		backing_file_note_write(handle->io, 0);
+		handle->node->contents->settles_ns = now_ns() + SETTLING_NS;
+	}
 
 	bool lingers = may_linger(tree, handle);
 	int result = cache_flush_for_close(tree->cache, handle->blocks, handle->io, lingers);

@@ -165,6 +165,9 @@ static void unname_locked(struct tree *tree, const struct subject *subject)
 	name_set_absent_locked(tree, subject->parent, subject->name, subject->start_ns);
 	if (node)
 		trust_note_change_locked(tree, node);
+	/* With no descriptor, nobody has seen what this did to a file that has other names. */
+	if (node && subject->has_no_links && subject->fd < 0 && node->name_count)
+		trust_withdraw_locked(tree, node, false);
 	if (!node || !subject->has_no_links || (subject->fd < 0 && node->name_count))
 		return;
 	node->deleted = node->distrusted = true;

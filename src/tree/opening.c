@@ -253,6 +253,8 @@ static void validate(struct tree *tree, struct handle *handle, struct opened *op
 	    (st->st_size != before->st_size ||
 	     timespec_ns(st->st_mtim) != timespec_ns(before->st_mtim)))
 		stamp_doubt(node);
+	if (opened->stat.asked_ns > node->contents->settles_ns)
+		node->contents->settles_ns = 0;
 	handle->epoch = node->contents->epoch;
 	opening->entry = (struct entry){ .node = node, .st = *st };
 	stamp_overlay(tree, node, handle->blocks, &opening->entry.st);
@@ -290,6 +292,14 @@ static int complete(struct tree *tree, struct handle *handle, const struct opene
 	return result;
 }
 
+static bool is_being_uploaded(const struct node *node)
+{
+	const struct contents *contents = node->contents;
+
+	return contents &&
+	       (contents->settles_ns || (contents->writers && !node_trusts(node, TRUST_ANY_ORDER)));
+}
+
 /*
  * Whether a reader needs no descriptor yet. One who will need it at once might as well have it now,
  * and with it the file as it is.
@@ -298,7 +308,7 @@ static bool may_open_on_trust(struct tree *tree, struct node *node, const struct
 			      struct backing_stat *stat)
 {
 	if (!tree->ttl_ns || writes(opening->flags) || opening->turn != OPEN_FIRST_TRY ||
-	    !caller_may_enter(node->mount))
+	    !caller_may_enter(node->mount) || is_being_uploaded(node))
 		return false;
 	tree_lock(tree);
 

@@ -66,9 +66,10 @@ bool stamp_is_trusted(const struct node *node, const struct stat *st, bool openi
 	if (!contents || pthread_mutex_trylock(&contents->lock))
 		return true;
 
+	/* The hidden write may be our own, through another node. */
+	bool puts_off = !node->shared && trust_covers(contents->tree, contents->stamp.since_ns);
 	bool trusted = (contents->changing || stamp_is_of(&contents->stamp, st)) &&
-		       !needs_reload(contents, opening && !trust_covers(contents->tree,
-									contents->stamp.since_ns));
+		       !needs_reload(contents, opening && !puts_off);
 
 	pthread_mutex_unlock(&contents->lock);
 	return trusted;

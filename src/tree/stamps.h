@@ -26,6 +26,8 @@ struct contents {
 	_Atomic uint32_t writers, mappers;
 	_Atomic uint32_t trusting_readers; /* whose opens made no call on the backing */
 	atomic_bool may_have_capabilities;
+	/* A backing that uploads may give the file new times after our close: until then, or 0. */
+	_Atomic int64_t settles_ns;
 
 	uint32_t opens; /* tree->lock guards these two */
 	bool discarded; /* it was deleted, and its unwritten data is gone */

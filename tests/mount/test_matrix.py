@@ -80,6 +80,8 @@ class Matrix(BackingTest, Wanderer):
         # A FUSE backing sets times when it gets round to it. A truncation to the same size moves
         # the mtime, as on ext4 and unlike on tmpfs.
         step.timed &= self.kind in POSIX and step.call != "truncate"
+        if step.call in SKIPPED.get(self.kind, () if self.kind in POSIX else ("setacl",)):
+            return False
         if self.kind == "ntfs" and "rename" in step.call:
             # Between two links of a file POSIX says to do nothing, and ntfs-3g removes one.
             found = [outcome(os.lstat, bare.top / path) for path in (step.path, step.other)]
@@ -100,7 +102,7 @@ class Matrix(BackingTest, Wanderer):
         if self.kind.startswith("rclone") and step.call in ("open", "reopen"):
             # It refuses O_TRUNC to a reader, which POSIX leaves open.
             return step.flags & (os.O_ACCMODE | os.O_TRUNC) != os.O_TRUNC
-        return step.call not in SKIPPED.get(self.kind, () if self.kind in POSIX else ("setacl",))
+        return True
 
     def attributes(self, found):
         if self.kind in POSIX:
