@@ -1,5 +1,6 @@
 AM_CPPFLAGS = -I$(srcdir) -I$(srcdir)/src -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
-	$(FUSE_CFLAGS) $(URING_CFLAGS) $(SQLITE_CFLAGS) $(ARCHIVE_CFLAGS) $(BLAS_CFLAGS) $(CHECK_CFLAGS)
+	$(FUSE_CFLAGS) $(URING_CFLAGS) $(SQLITE_CFLAGS) $(XXHASH_CFLAGS) $(ARCHIVE_CFLAGS) \
+	$(BLAS_CFLAGS) $(CHECK_CFLAGS)
 # The last three let the learners' loops be vectorised, and change no result.
 AM_CFLAGS = -std=c11 -Wall -Wextra -pthread -fopenmp-simd -fno-math-errno -fno-trapping-math
 ARFLAGS = cr
@@ -9,14 +10,14 @@ dist_man_MANS = man/mlcachefs.8 man/mlcachectl.8 man/mlcachesim.1
 
 dist_doc_DATA = README.md \
 	docs/architecture.md docs/hazard.md docs/hits.svg docs/misses.svg docs/performance.md \
-	docs/policies.md docs/safety.md docs/state.md docs/writes.svg
+	docs/policies.md docs/safety.md docs/state.md docs/tier.md docs/writes.svg
 examplesdir = $(docdir)/examples
 dist_examples_DATA = dist/mnt-cached.mount
 nobase_dist_pkgdata_SCRIPTS = fio-jobs/run
 nobase_dist_pkgdata_DATA = \
 	bench/__init__.py bench/growth.py bench/hits.py bench/jobs.py bench/main.py \
 	bench/network.py bench/programs.py bench/results.py bench/sizing.py bench/slow.py \
-	bench/system.py bench/traces.py \
+	bench/system.py bench/tier.py bench/traces.py \
 	fio-jobs/loop.fio fio-jobs/mixed.fio fio-jobs/random.fio fio-jobs/sequential.fio \
 	fio-jobs/skewed.fio fio-jobs/verify.fio
 
@@ -55,16 +56,18 @@ libmlcache_a_SOURCES = \
 	src/backing/caller.h src/backing/clock.c src/backing/clock.h src/backing/data.c \
 	src/backing/data.h src/backing/extents.c src/backing/extents.h src/backing/file.c \
 	src/backing/file.h src/backing/listing.c src/backing/listing.h src/backing/mount.c \
-	src/backing/mount.h src/backing/names.c src/backing/names.h src/backing/queue.c \
-	src/backing/queue.h src/backing/waits.c src/backing/waits.h \
+	src/backing/mount.h src/backing/names.c src/backing/names.h src/backing/origin.c \
+	src/backing/origin.h src/backing/queue.c src/backing/queue.h src/backing/waits.c \
+	src/backing/waits.h \
 	src/cache/access.c src/cache/access.h src/cache/cache.c src/cache/cache.h \
-	src/cache/check.c src/cache/core.h src/cache/counters.h src/cache/files.c \
-	src/cache/files.h src/cache/flusher.c src/cache/flusher.h src/cache/frames.c \
-	src/cache/frames.h src/cache/learned.c src/cache/learned.h src/cache/load.c \
-	src/cache/load.h src/cache/read.c src/cache/readahead.c src/cache/readahead.h \
-	src/cache/rebuild.c src/cache/remote.c src/cache/remote.h src/cache/usage.c \
-	src/cache/usage.h src/cache/whole_file.c src/cache/worker.c src/cache/worker.h \
-	src/cache/write.c src/cache/writeback.c src/cache/writeback.h \
+	src/cache/check.c src/cache/copies.c src/cache/copies.h src/cache/core.h \
+	src/cache/counters.h src/cache/files.c src/cache/files.h src/cache/flusher.c \
+	src/cache/flusher.h src/cache/frames.c src/cache/frames.h src/cache/learned.c \
+	src/cache/learned.h src/cache/load.c src/cache/load.h src/cache/read.c \
+	src/cache/readahead.c src/cache/readahead.h src/cache/rebuild.c src/cache/remote.c \
+	src/cache/remote.h src/cache/usage.c src/cache/usage.h src/cache/whole_file.c \
+	src/cache/worker.c src/cache/worker.h src/cache/write.c src/cache/writeback.c \
+	src/cache/writeback.h \
 	src/control/client.c src/control/client.h src/control/message.c src/control/message.h \
 	src/control/mounts.c src/control/mounts.h src/control/server.c src/control/server.h \
 	src/insight/advice.c src/insight/advice.h src/insight/autosize.c src/insight/autosize.h \
@@ -78,17 +81,28 @@ libmlcache_a_SOURCES = \
 	src/sim/trace.c src/sim/trace.h src/sim/train.c src/sim/train.h \
 	src/store/database.c src/store/internal.h src/store/models.c src/store/models.h \
 	src/store/records.c src/store/store.h \
+	src/tier/chooser.c src/tier/chooser.h src/tier/core.h src/tier/directory.c \
+	src/tier/directory.h src/tier/disk.c src/tier/disk.h src/tier/files.c src/tier/flush.c \
+	src/tier/folders.c src/tier/folders.h src/tier/index.c src/tier/index.h src/tier/keeper.c \
+	src/tier/keeper.h src/tier/ledger.c src/tier/ledger.h src/tier/loading.c \
+	src/tier/loading.h src/tier/model.c src/tier/model.h src/tier/pins.c src/tier/pins.h \
+	src/tier/reading.c src/tier/records.c src/tier/residents.c src/tier/residents.h \
+	src/tier/space.c src/tier/space.h src/tier/staging.c src/tier/storing.c \
+	src/tier/storing.h src/tier/tier.c src/tier/tier.h \
 	src/tree/attributes.c src/tree/attributes.h src/tree/changes.c src/tree/changes.h \
-	src/tree/contents.c src/tree/contents.h src/tree/descriptors.c src/tree/descriptors.h \
-	src/tree/extras.c src/tree/extras.h src/tree/handles.c src/tree/handles.h \
-	src/tree/identity.c src/tree/identity.h src/tree/listing.c src/tree/listing.h \
-	src/tree/lookup.c src/tree/lookup.h src/tree/making.c src/tree/making.h src/tree/names.c \
-	src/tree/names.h src/tree/nodes.c src/tree/nodes.h src/tree/opening.c src/tree/opening.h \
-	src/tree/parents.c src/tree/parents.h src/tree/refresh.c src/tree/refresh.h \
-	src/tree/resolve.c src/tree/resolve.h src/tree/seen.c src/tree/seen.h src/tree/stamps.c \
-	src/tree/stamps.h src/tree/tickets.c src/tree/tickets.h src/tree/transfers.c \
-	src/tree/transfers.h src/tree/tree.c src/tree/tree.h src/tree/trust.c src/tree/trust.h \
-	src/tree/xattrs.c src/tree/xattrs.h \
+	src/tree/contents.c src/tree/contents.h src/tree/copies.c src/tree/copies.h \
+	src/tree/descriptors.c src/tree/descriptors.h src/tree/errands.c src/tree/errands.h \
+	src/tree/extras.c src/tree/extras.h src/tree/filling.c src/tree/filling.h \
+	src/tree/handles.c src/tree/handles.h src/tree/identity.c src/tree/identity.h \
+	src/tree/listing.c src/tree/listing.h src/tree/lookup.c src/tree/lookup.h \
+	src/tree/making.c src/tree/making.h src/tree/names.c src/tree/names.h src/tree/nodes.c \
+	src/tree/nodes.h src/tree/opening.c src/tree/opening.h src/tree/parents.c \
+	src/tree/parents.h src/tree/presence.c src/tree/presence.h src/tree/record.h \
+	src/tree/refresh.c src/tree/refresh.h src/tree/resolve.c src/tree/resolve.h \
+	src/tree/restoring.c src/tree/restoring.h src/tree/saving.c src/tree/saving.h \
+	src/tree/seen.c src/tree/seen.h src/tree/stamps.c src/tree/stamps.h src/tree/tickets.c \
+	src/tree/tickets.h src/tree/transfers.c src/tree/transfers.h src/tree/tree.c \
+	src/tree/tree.h src/tree/trust.c src/tree/trust.h src/tree/xattrs.c src/tree/xattrs.h \
 	src/util/arena.c src/util/arena.h src/util/base.h src/util/counts.c src/util/counts.h \
 	src/util/keymap.h src/util/list.h src/util/log.c src/util/log.h src/util/memory.c \
 	src/util/memory.h src/util/mountinfo.c src/util/mountinfo.h src/util/ordset.c \
@@ -110,6 +124,7 @@ endif
 
 mlcachefs_SOURCES = \
 	src/daemon/commands.c src/daemon/commands.h src/daemon/daemon.h src/daemon/main.c \
+	src/daemon/pinning.c src/daemon/pinning.h src/daemon/places.c src/daemon/places.h \
 	src/daemon/remount.c src/daemon/remount.h src/daemon/state.c src/daemon/state.h \
 	src/daemon/tuning.c src/daemon/tuning.h src/daemon/warm.c src/daemon/warm.h \
 	src/fs/attributes.c src/fs/config.h src/fs/data.c src/fs/directories.c src/fs/flights.c \
@@ -118,12 +133,12 @@ mlcachefs_SOURCES = \
 	src/fs/operations.h src/fs/reply.c src/fs/reply.h src/fs/retries.c src/fs/retries.h \
 	src/fs/rights.c src/fs/rights.h src/fs/session.c src/fs/session.h src/fs/wire.c \
 	src/fs/wire.h src/fs/xattrs.c
-mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(URING_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
+mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(URING_LIBS) $(XXHASH_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
 
 mlcachectl_SOURCES = \
-	src/ctl/advise.c src/ctl/formats.c src/ctl/formats.h src/ctl/main.c src/ctl/record.c \
-	src/ctl/refresh.c src/ctl/snapshot.c src/ctl/snapshot.h src/ctl/state.c src/ctl/stats.c \
-	src/ctl/steer.c src/ctl/tool.h src/ctl/top.c src/ctl/warm_drop.c
+	src/ctl/advise.c src/ctl/formats.c src/ctl/formats.h src/ctl/main.c src/ctl/pin.c \
+	src/ctl/record.c src/ctl/refresh.c src/ctl/snapshot.c src/ctl/snapshot.h src/ctl/state.c \
+	src/ctl/stats.c src/ctl/steer.c src/ctl/tool.h src/ctl/top.c src/ctl/warm_drop.c
 mlcachectl_LDADD = libmlcache.a $(SQLITE_LIBS) $(CURSES_LIBS)
 mlcachectl_CPPFLAGS = $(AM_CPPFLAGS) $(CURSES_CFLAGS)
 
@@ -140,7 +155,8 @@ if HAVE_BLAS
 tests_unit_run_SOURCES += \
 	tests/unit/test_layers.c
 endif
-tests_unit_run_LDADD = libmlcache.a $(URING_LIBS) $(SQLITE_LIBS) $(CHECK_LIBS) $(ARCHIVE_LIBS) $(BLAS_LIBS)
+tests_unit_run_LDADD = libmlcache.a $(URING_LIBS) $(XXHASH_LIBS) $(SQLITE_LIBS) $(CHECK_LIBS) \
+	$(ARCHIVE_LIBS) $(BLAS_LIBS)
 # tests/unit/faults.c stands between the code and these.
 tests_unit_run_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=strdup \
 	-Wl,--wrap=preadv64,--wrap=pwritev64,--wrap=fsync,--wrap=ftruncate64
@@ -156,7 +172,7 @@ soak: $(bin_PROGRAMS) $(check_PROGRAMS)
 bench: $(bin_PROGRAMS)
 	BUILD_DIR='$(abs_builddir)' $(srcdir)/fio-jobs/run --plots . \
 		--suite hits --suite files --suite slow --suite growth --suite programs \
-		--suite network --suite changes
+		--suite network --suite changes --suite tier
 
 .PHONY: soak bench
 
@@ -165,19 +181,21 @@ EXTRA_DIST = \
 	debian/changelog debian/control debian/copyright debian/mlcachefs.links \
 	debian/mlcachefs.postrm debian/rules debian/source/format \
 	dist/mlcachefs.bash dist/mount.mlcachefs.in docs/generate.py \
-	tests/backings.py tests/conformance.py tests/harness.py tests/run.py tests/tsan.supp \
+	tests/backings.py tests/conformance.py tests/harness.py tests/run.py tests/tiers.py \
+	tests/tsan.supp \
 	tests/cli/test_layers.py tests/cli/test_learning.py tests/cli/test_manual.py \
 	tests/cli/test_reference.py tests/cli/test_simulator.py \
-	tests/fixtures/state-v1.db \
+	tests/fixtures/state-v1.db tests/fixtures/tier-v1.tar.gz \
 	tests/fuzz/fuzz_control.c tests/fuzz/fuzz_model.c tests/fuzz/fuzz_options.c \
 	tests/fuzz/fuzz_trace.c tests/fuzz/run \
 	tests/mount/test_backings.py tests/mount/test_conformance.py tests/mount/test_control.py \
 	tests/mount/test_crashes.py tests/mount/test_daemon.py tests/mount/test_exerciser.py \
 	tests/mount/test_faults.py tests/mount/test_install.py tests/mount/test_mappings.py \
 	tests/mount/test_matrix.py tests/mount/test_metadata.py tests/mount/test_mount_flags.py \
-	tests/mount/test_posix.py tests/mount/test_programs.py tests/mount/test_races.py \
-	tests/mount/test_scale.py tests/mount/test_simulator_agrees.py tests/mount/test_stalls.py \
-	tests/mount/test_state.py tests/mount/test_traps.py tests/mount/test_users.py \
-	tests/mount/test_writeback.py \
+	tests/mount/test_offline.py tests/mount/test_pins.py tests/mount/test_posix.py \
+	tests/mount/test_programs.py tests/mount/test_races.py tests/mount/test_scale.py \
+	tests/mount/test_simulator_agrees.py tests/mount/test_stalls.py tests/mount/test_state.py \
+	tests/mount/test_tier.py tests/mount/test_tier_faults.py tests/mount/test_traps.py \
+	tests/mount/test_users.py tests/mount/test_writeback.py \
 	tests/tools/capped tests/tools/relay.c tests/tools/rig tests/tools/slowdisk.c \
 	tests/tools/slownet tests/tools/squash.c

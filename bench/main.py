@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import growth, hits, jobs, network, programs, sizing, slow
+from . import growth, hits, jobs, network, programs, sizing, slow, tier
 from .results import Session, plot, print_table
 from .system import SOURCE, Failure
 
@@ -19,6 +19,7 @@ SUITES = {
     "programs": programs.measure,
     "network": network.measure,
     "changes": network.measure_changes,
+    "tier": tier.measure,
     "advice": sizing.measure_advice,
     "auto": sizing.measure_auto,
 }

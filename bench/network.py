@@ -29,9 +29,22 @@ SETTLE_S = 0.3  # for the closes that follow a program to reach the link
 @dataclass
 class Link:
     top: Path
+    rtt_ms: int
+    mb_per_s: int
 
     def requests(self) -> int:
         return int(memoryview((self.top / "counts").read_bytes()).cast("Q")[0])
+
+    def bytes(self) -> int:
+        return int(memoryview((self.top / "counts").read_bytes()).cast("Q")[1])
+
+
+def make_link(session: Session, rtt_ms: int, mb_per_s: int) -> Link:
+    link = Link(session.work / "net", rtt_ms, mb_per_s)
+    run(SLOWNET, "link", link.top, rtt_ms, mb_per_s)
+    (link.top / "counts").write_bytes(bytes(16))
+    os.environ["LC_ALL"] = "C"
+    return link
 
 
 def stock(server: Path) -> None:
@@ -66,27 +79,28 @@ def readers(top: Path, source: Path) -> dict[str, list[Word]]:
     }
 
 
-def rclone(link: Link, work: Path) -> list[Contender]:
+def rclone(link: Link, work: Path, *more: str) -> list[Contender]:
     """Before 1.65 it cannot run a command in the place of ssh."""
     if "--sftp-ssh " not in run("rclone", "help", "flags"):
         print("rclone is left out: this needs 1.65 or later")
         return []
     best = "--vfs-cache-mode=full --vfs-fast-fingerprint --dir-cache-time=1h --attr-timeout=1h"
     sftp = [f"--sftp-ssh={link.top}/link", "--sftp-shell-type=none", "--sftp-disable-hashcheck"]
-    private = ["-q", "--config=/dev/null", f"--cache-dir={work}/rclone"]
+    private = ["-q", "--config=/dev/null", f"--cache-dir={work}/cache", *more]
     words = ["rclone", "mount", *private, *best.split(), *sftp, f":sftp:{link.top}/server", "{1}"]
     return [Contender("rclone", words)]
 
 
 @contextmanager
-def reached(contender: Contender, link: Link, work: Path) -> Iterator[Path]:
-    """The server's directory as a contender shows it, with nothing cached anywhere."""
+def reached(contender: Contender, link: Link, work: Path, keeps: bool = False) -> Iterator[Path]:
+    """The server's directory as a contender shows it. It is cold, unless it `keeps` its disk."""
+    if not keeps:
+        shutil.rmtree(work / "cache", ignore_errors=True)
     if contender.name in (BARE.name, "rclone"):
         with mounted(contender, link.top / "server", work / "mnt") as place:
             yield place.path
-        shutil.rmtree(work / "rclone", ignore_errors=True)
         return
-    run(SLOWNET, "up", link.top, RTT_MS, MB_PER_S)
+    run(SLOWNET, "up", link.top, link.rtt_ms, link.mb_per_s)
     try:
         with mounted(contender, link.top / "fs", work / "mnt") as place:
             yield place.path
@@ -160,10 +174,7 @@ def changes(session: Session, link: Link, contenders: Sequence[Contender]) -> li
 
 
 def prepare(session: Session) -> tuple[Link, Contender, Contender]:
-    link = Link(session.work / "net")
-    run(SLOWNET, "link", link.top, RTT_MS, MB_PER_S)
-    (link.top / "counts").write_bytes(bytes(16))
-    os.environ["LC_ALL"] = "C"
+    link = make_link(session, RTT_MS, MB_PER_S)
     plain = mlcachefs(session.options, "default")
     return link, plain, mlcachefs(f"metadata_ttl=forever,{session.options}", "ttl")
 

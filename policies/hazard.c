@@ -11,8 +11,9 @@
 
 enum {
 	WHEEL_SLOTS = AGE_GRAINS / 2,
-	SAFE_MARGIN = 8,  /* ranks above the victims' at which a block need not be watched */
-			  /* ranks */
+	SAFE_MARGIN = 8, /* ranks above the victims' at which a block need not be watched */
+	WRITE_MARGIN =
+		4, /* ranks by which a newcomer must beat the victim, where it costs a write */
 	DIRTY_BONUS = 16, /* ranks: a dirty block is worth four times as much */
 	HITS_PER_TICK = 4,
 	REVIEW_EVERY = 8,  /* evictions */
@@ -231,32 +232,61 @@ static void hazard_insert(struct policy *policy, uint32_t frame, const struct po
 	observe(self, frame, access, past, age, false);
 }
 
+/* Ranks go stale as the model learns, and most of all while it is new. */
+static void turn_hand(struct hazard *self)
+{
+	if (++self->evictions % REVIEW_EVERY && self->model.steps >= 2000)
+		return;
+	self->hand = self->hand + 1 < self->base.config.frames ? self->hand + 1 : 0;
+	if (self->base.frames[self->hand].resident)
+		review(&self->base, self->hand);
+}
+
+static void follow_cut(struct hazard *self, uint32_t victim)
+{
+	float above = (float)self->bins.of[victim] - self->cut;
+
+	self->cut += above * (above > 0 ? 0.1f : MIN(4.0f / self->base.config.frames, 0.1f));
+}
+
+static void make_ghost(struct hazard *self, uint32_t frame)
+{
+	hazard_drop(&self->base, frame);
+	history_put(&self->history, history_tag(self->base.frames[frame].key),
+		    in_grains(self, self->blocks[frame].at), self->blocks[frame].past.bits,
+		    in_grains(self, self->ages.now));
+}
+
 static uint32_t hazard_evict(struct policy *policy)
 {
 	struct hazard *self = (struct hazard *)policy;
 
-	/* Ranks go stale as the model learns, and most of all while it is new. */
-	if (++self->evictions % REVIEW_EVERY == 0 || self->model.steps < 2000) {
-		self->hand = self->hand + 1 < policy->config.frames ? self->hand + 1 : 0;
-		if (policy->frames[self->hand].resident)
-			review(policy, self->hand);
-	}
+	turn_hand(self);
 
 	uint32_t frame = bins_lowest(&self->bins, policy, false);
 
 	if (frame == NONE)
 		return NONE;
-
-	float above = (float)self->bins.of[frame] - self->cut;
-
-	self->cut += above * (above > 0 ? 0.1f : MIN(4.0f / policy->config.frames, 0.1f));
+	follow_cut(self, frame);
 	if (policy->frames[frame].dirty)
 		frame = dirty_batch_next(&self->batch, frame);
-	hazard_drop(policy, frame);
-	history_put(&self->history, history_tag(policy->frames[frame].key),
-		    in_grains(self, self->blocks[frame].at), self->blocks[frame].past.bits,
-		    in_grains(self, self->ages.now));
+	make_ghost(self, frame);
 	return frame;
+}
+
+static bool hazard_declines(struct policy *policy, uint32_t frame)
+{
+	struct hazard *self = (struct hazard *)policy;
+
+	turn_hand(self);
+
+	uint32_t lowest = bins_lowest(&self->bins, policy, false);
+
+	if (lowest == NONE || self->bins.of[frame] > self->bins.of[lowest] + WRITE_MARGIN)
+		return false;
+	follow_cut(self, lowest);
+	make_ghost(self, frame);
+	return true;
 }
 
 static void hazard_dirtied(struct policy *policy, uint32_t frame, uint64_t address)
@@ -330,6 +360,7 @@ const struct policy_type policy_hazard = {
 	.insert = hazard_insert,
 	.evict = hazard_evict,
 	.drop = hazard_drop,
+	.declines = hazard_declines,
 	.dirtied = hazard_dirtied,
 	.cleaned = hazard_cleaned,
 	.describe = hazard_describe,

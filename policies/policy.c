@@ -108,6 +108,15 @@ void policy_insert(struct policy *policy, uint32_t frame, const struct policy_ac
 		policy_dirty(policy, frame, access->address);
 }
 
+bool policy_declines(struct policy *policy, uint32_t frame)
+{
+	if (!policy->type->declines || !policy->type->declines(policy, frame))
+		return false;
+	policy->frames[frame].resident = false;
+	policy->resident--;
+	return true;
+}
+
 void policy_drop(struct policy *policy, uint32_t frame)
 {
 	policy->type->drop(policy, frame);

@@ -111,6 +111,11 @@ struct policy_type {
 
 	/* The rest are optional. */
 	void (*miss)(struct policy *policy, const struct policy_access *access);
+	/*
+	 * For a host that pays to admit a block, just after insert() into a full cache: if it is
+	 * worth no more than the next victim, forgets it as evict() would, and returns true.
+	 */
+	bool (*declines)(struct policy *policy, uint32_t frame);
 	/* A resident frame has become dirty, or clean. */
 	void (*dirtied)(struct policy *policy, uint32_t frame, uint64_t address);
 	void (*cleaned)(struct policy *policy, uint32_t frame);
@@ -140,6 +145,7 @@ void policy_hit(struct policy *policy, uint32_t frame, const struct policy_acces
 void policy_miss(struct policy *policy, const struct policy_access *access);
 uint32_t policy_evict(struct policy *policy);
 void policy_insert(struct policy *policy, uint32_t frame, const struct policy_access *access);
+bool policy_declines(struct policy *policy, uint32_t frame);
 void policy_drop(struct policy *policy, uint32_t frame);
 
 /* A write does this by itself; these are for changes that are not accesses. */

@@ -60,7 +60,8 @@ def wait_until(condition, seconds=20):
 
 def is_mounted(path):
     escaped = re.sub(r"[ \t\n\\]", lambda found: f"\\{ord(found[0]):03o}", str(path))
-    return f" {escaped} " in Path("/proc/self/mountinfo").read_text(errors="replace")
+    table = Path("/proc/self/mountinfo").read_text(errors="replace")
+    return any(line.split(" ")[4:5] == [escaped] for line in table.split("\n"))
 
 
 def noise(size, seed=0):

@@ -28,8 +28,19 @@ void backing_learn_clock(struct backing_mount *mount, const struct stat *made)
 		mount->skew_ns = is_within(skew_ns, 2 * COARSE_NS) ? 0 : (int64_t)skew_ns;
 }
 
-bool backing_may_hide_write(const struct backing_mount *mount, const struct stat *st,
-			    int64_t known_ns, int64_t drift_ns)
+/* A fine time that has been seen shows how far the clock has come at least, then and ever after. */
+static bool has_moved_on(struct backing_mount *mount, int64_t ctime_ns)
+{
+	int64_t least_ns = ctime_ns - now_ns(), known_ns = mount->least_ns;
+
+	if (known_ns && known_ns >= least_ns)
+		return known_ns - least_ns >= FINE_NS;
+	mount->least_ns = least_ns;
+	return false;
+}
+
+bool backing_may_hide_write(struct backing_mount *mount, const struct stat *st, int64_t known_ns,
+			    int64_t drift_ns)
 {
 	int64_t ctime_ns = timespec_ns(st->st_ctim);
 	int64_t tick_ns = backing_is_coarse(ctime_ns) ? COARSE_NS : FINE_NS;
@@ -41,5 +52,14 @@ bool backing_may_hide_write(const struct backing_mount *mount, const struct stat
 	if (backing_trusts(mount, TRUST_CLOCK))
 		return is_within(age_ns, tick_ns);
 	return known_ns < tick_ns &&
-	       (is_within(age_ns, drift_ns) || is_within(age_ns + mount->skew_ns, drift_ns));
+	       (is_within(age_ns, drift_ns) || is_within(age_ns + mount->skew_ns, drift_ns)) &&
+	       (backing_is_coarse(ctime_ns) || !has_moved_on(mount, ctime_ns));
+}
+
+int64_t backing_tick_ns(struct backing_mount *mount, const struct stat *st, int64_t drift_ns)
+{
+	return !backing_is_coarse(timespec_ns(st->st_ctim)) &&
+			       backing_may_hide_write(mount, st, 0, drift_ns)
+		       ? FINE_NS
+		       : 0;
 }

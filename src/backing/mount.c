@@ -9,8 +9,6 @@
 #include <sys/statfs.h>
 #include <unistd.h>
 
-#include "util/mountinfo.h"
-
 enum {
 	IN_KERNEL = TRUST_FSTAT | TRUST_ANY_ORDER,
 	ON_DISK = IN_KERNEL | TRUST_DESCRIPTORS,
@@ -77,18 +75,36 @@ void backing_detach(struct backing *backing)
 		close(backing->table_fd);
 }
 
+static void describe_instance(struct backing_mount *mount, const struct mountinfo *line)
+{
+	mount->id = line->id;
+	mount->device = line->device;
+	mount->is_private = mount->is_fuse && !line->allows_others;
+	mount->owner = line->owner;
+	mount->limits = line->limits;
+}
+
+void backing_describe_mount(struct backing_mount *mount, const struct mountinfo *line)
+{
+	mount->trust |= trust_of(line->type);
+	mount->is_fuse = !strncmp(line->type, "fuse", strlen("fuse"));
+	describe_instance(mount, line);
+}
+
+void backing_redescribe_mount(struct backing *backing, struct backing_mount *mount,
+			      const struct mountinfo *line)
+{
+	pthread_mutex_lock(&backing->lock);
+	describe_instance(mount, line);
+	pthread_mutex_unlock(&backing->lock);
+}
+
 static void describe(void *context, const struct mountinfo *line)
 {
 	struct backing_mount *mount = context;
 
-	if (line->id != mount->id)
-		return;
-	mount->device = line->device;
-	mount->trust |= trust_of(line->type);
-	mount->is_fuse = !strncmp(line->type, "fuse", strlen("fuse"));
-	mount->is_private = mount->is_fuse && !line->allows_others;
-	mount->owner = line->owner;
-	mount->limits = line->limits;
+	if (line->id == mount->id)
+		backing_describe_mount(mount, line);
 }
 
 /* Ids and device numbers are reused. */

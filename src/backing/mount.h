@@ -10,7 +10,7 @@
 #include <stdatomic.h>
 #include <sys/stat.h>
 
-#include "util/base.h"
+#include "util/mountinfo.h"
 
 enum backing_trust {
 	/* Device, inode number and birth time name one file, for all its life. */
@@ -29,15 +29,19 @@ enum backing_trust {
 
 struct backing_mount {
 	struct backing_mount *next;
-	uint64_t id, device;
 	unsigned trust;
-	bool is_fuse, is_private; /* the latter to `owner` */
-	uid_t owner;
+	bool is_fuse;
+
+	/* These change when a backing that was away is mounted again. */
+	_Atomic uint64_t id, device;
+	atomic_bool is_private; /* to `owner` */
+	_Atomic uid_t owner;
 	unsigned long limits; /* see backing_limits() */
 
 	/* What it has been seen to do. */
 	atomic_bool sets_modes, sets_times, lacks_xattrs;
-	_Atomic int64_t skew_ns; /* how far its clock was seen to be ahead */
+	_Atomic int64_t skew_ns;  /* how far its clock was seen to be ahead */
+	_Atomic int64_t least_ns; /* its clock is at least now_ns() plus this; or 0 */
 };
 
 struct backing {
@@ -61,6 +65,11 @@ static inline bool backing_trusts(const struct backing_mount *mount, enum backin
 {
 	return mount->trust & with;
 }
+
+/* For origin.c. The second changes all but what the type decides. */
+void backing_describe_mount(struct backing_mount *mount, const struct mountinfo *line);
+void backing_redescribe_mount(struct backing *backing, struct backing_mount *mount,
+			      const struct mountinfo *line);
 
 /* The rights that its flags withhold now, as in struct mountinfo. */
 unsigned long backing_limits(struct backing *backing, const struct backing_mount *mount);

@@ -44,6 +44,18 @@ int backing_open(int fd, const char *name, int flags)
 							       : result;
 }
 
+int backing_duplicate(int fd)
+{
+	int copy = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+
+	return copy < 0 ? -errno : copy;
+}
+
+int backing_replace(int fd, int other)
+{
+	return dup3(other, fd, O_CLOEXEC) < 0 ? -errno : 0;
+}
+
 int backing_close(int fd)
 {
 	return close(fd) ? -errno : 0;

@@ -16,6 +16,10 @@ enum { BACKING_NAME_BYTES = PATH_MAX };
 int backing_open(int fd, const char *name, int flags);
 int backing_close(int fd);
 
+/* These two are for O_PATH descriptors. The second makes `fd` one of what `other` has open. */
+int backing_duplicate(int fd);
+int backing_replace(int fd, int other);
+
 /* Something to make, which will belong to the caller. */
 struct backing_recipe {
 	mode_t mode, umask; /* the umask applies unless the directory has a default ACL */

@@ -13,6 +13,7 @@
 #include "backing/queue.h"
 #include "cache/counters.h"
 #include "policies/registry.h"
+#include "tier/tier.h"
 
 enum cache_writeback { WRITEBACK_CLOSE, WRITEBACK_LAZY, WRITEBACK_THROUGH };
 enum { CACHE_MIN_BLOCKS = 16, CACHE_MAX_READ = 1 << 20, CACHE_SHOWN_WEIGHTS = 16 };
@@ -80,6 +81,8 @@ struct cache_file_facts {
 	const struct cache_owner *owner;
 	void *context;
 	const struct backing_mount *mount;
+	struct tier_file
+		*copy; /* or NULL; it outlasts the file, and its owner gives it its version */
 	uint64_t size;
 	uint32_t key;	/* tells the policy which file it is; the same at the next mount */
 	uint32_t kind;	/* and which files are alike */
@@ -150,7 +153,7 @@ typedef void cache_deliver(void *context, const struct iovec *vectors, int count
 /*
  * Reads at most CACHE_MAX_READ bytes. Calls `deliver` once if, and only if, it succeeds. It is
  * -ESTALE if the backing file is shorter than the cache thinks, and -EBADF if a block is missing
- * and there is no descriptor to read it with.
+ * from the tier too and there is no descriptor to read it with.
  */
 int cache_read(struct cache *cache, const struct cache_request *request, cache_deliver *deliver,
 	       void *context);
@@ -161,6 +164,9 @@ ssize_t cache_write(struct cache *cache, const struct cache_request *request, co
 /* The same, but exactly these bytes go to the backing, once and at once. `keeps` a clean copy. */
 ssize_t cache_write_through(struct cache *cache, const struct cache_request *request,
 			    const void *data, bool keeps);
+
+/* Reads from the backing into the tier what that lacks of these bytes, and keeps none in memory. */
+int cache_fill_copy(struct cache *cache, struct cache_file *file, uint64_t offset, size_t bytes);
 
 /* Whole files. Where there is an `io`, it is as in a request. */
 

@@ -2,8 +2,7 @@
  * The cache's lock, and what every part of the cache shares. The parts, each of which calls only
  * those before it:
  *
- *	files, worker, frames, access, load, readahead, writeback, remote, flusher, and then the
- *rest
+ *	files, worker, frames, access, copies, load, readahead, writeback, remote, flusher, the rest
  *
  * Rules:
  *

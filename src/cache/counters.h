@@ -27,7 +27,17 @@
 	X(metadata_wait_us, true,                                                                  \
 	  "Time that callers waited for the backing's names and attributes")                       \
 	X(read_wait_us, true, "Time that callers waited for the backing to read")                  \
-	X(write_wait_us, true, "Time that callers waited for the backing to write and sync")
+	X(write_wait_us, true, "Time that callers waited for the backing to write and sync")       \
+	X(tier_size_bytes, false, "Disk that cache_dir may use, or 0 if there is none")            \
+	X(tier_used_bytes, false, "Disk that holds pages")                                         \
+	X(tier_pinned_bytes, false, "Disk that the pins need")                                     \
+	X(tier_hit_bytes, true, "Bytes that memory lacked and the tier had")                       \
+	X(tier_miss_bytes, true, "Bytes that the tier lacked too")                                 \
+	X(tier_write_bytes, true, "Bytes written to the tier")                                     \
+	X(tier_refused_bytes, true, "Bytes that were offered to the tier and not written")         \
+	X(tier_evicted_bytes, true, "Bytes that its policy gave up")                               \
+	X(tier_errors, true, "Reads and writes of the tier that failed, and checksums that did")   \
+	X(offline, false, "1 while the backing is gone")
 
 #define COUNTER_ENUMERATOR(name, grows, help) COUNTER_##name,
 

@@ -128,6 +128,7 @@ static struct cache_file *file_create(struct cache *cache, struct cache_file **s
 	file->owner = facts->owner;
 	file->context = facts->context;
 	file->slot = slot;
+	file->copy = facts->copy;
 	file->key = (uint64_t)facts->key << 32;
 	file->order = facts->order;
 	file->size = file->backing_size = facts->size;

@@ -11,7 +11,8 @@ struct cache_file {
 	void *context;
 	struct cache_file **slot;
 	struct backing_file io;
-	uint64_t key; /* of block 0 */
+	struct tier_file *copy; /* constant */
+	uint64_t key;		/* of block 0 */
 	uint32_t kind, order;
 
 	uint32_t holds; /* keep the struct and its descriptors; every open is a hold */

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <sys/mman.h>
 
+#include "cache/copies.h"
 #include "cache/frames.h"
 #include "cache/load.h"
 #include "cache/readahead.h"
@@ -176,7 +177,8 @@ int cache_read(struct cache *cache, const struct cache_request *request, cache_d
 	bool passes = enter_or_pass(cache, request);
 
 	reading.request.bytes = MIN(request->bytes, file->size - MIN(request->offset, file->size));
-	if (request->io->fds[0] < 0 && !finds_everything(cache, request))
+	if (request->io->fds[0] < 0 && !finds_everything(cache, request) &&
+	    !(file->copy && copies_complete(cache, request)))
 		result = -EBADF;
 	else if (reading.request.bytes && gather(&reading))
 		result = load(&reading);

@@ -26,6 +26,11 @@ static uint32_t ahead_window(const struct cache *cache)
 	return MIN(cache->config.readahead_bytes >> cache->block_shift, cache->frames->count / 8);
 }
 
+static bool can_read(const struct cache_file *file)
+{
+	return file->io.fds[0] >= 0 || file->copy;
+}
+
 static bool enqueue(struct cache *cache, struct cache_file *file, uint64_t first, uint32_t count)
 {
 	struct readahead *ahead = cache->readahead;
@@ -45,8 +50,7 @@ void readahead_follow(struct cache *cache, const struct access *access)
 	struct cache_file *file = access->request->file;
 	uint64_t blocks = access->facts.blocks;
 
-	if (!stream || access->request->io != &file->io || file->io.fds[0] < 0 ||
-	    !ahead_window(cache))
+	if (!stream || access->request->io != &file->io || !can_read(file) || !ahead_window(cache))
 		return;
 	/* The kernel's own readahead sends several requests at once, and they may change places. */
 	uint64_t slack = blocks > 4 ? 2 * blocks : 0;
@@ -83,6 +87,9 @@ static void read_job(struct cache *cache, struct worker *worker, struct ahead_jo
 			break;
 		if (frame_find(cache, job.file, block) != NONE)
 			continue;
+		if (job.file->io.fds[0] < 0 &&
+		    !tier_has(job.file->copy, block << cache->block_shift, 1))
+			break;
 
 		uint32_t frame = frames->ahead.count < frames->count / 4 ? frame_take(cache) : NONE;
 
@@ -118,7 +125,7 @@ static void *readahead_run(void *argument)
 
 		ahead->head = (ahead->head + 1) % AHEAD_JOBS;
 		ahead->count--;
-		if (worker && job.file->opens && job.file->io.fds[0] >= 0)
+		if (worker && job.file->opens && can_read(job.file))
 			read_job(cache, worker, job);
 		file_release(cache, job.file);
 	}

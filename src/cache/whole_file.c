@@ -140,6 +140,7 @@ int cache_fsync(struct cache *cache, struct cache_file *file, struct backing_fil
 
 	cache_lock(cache);
 	if (synced) {
+		tier_drop(file->copy, 0, UINT64_MAX);
 		redirty_unsynced(cache, file);
 		writeback_note_failure(cache, file, synced);
 	} else if (!file->runs) {
@@ -186,6 +187,8 @@ int cache_truncate(struct cache *cache, struct cache_file *file, struct backing_
 	file_freeze(cache, file);
 	file_quiet(cache, file);
 	file_begin_change(cache, file, io);
+	if (size < file->backing_size)
+		tier_drop(file->copy, size, UINT64_MAX);
 
 	int result = backing_truncate(io, size);
 
@@ -242,6 +245,8 @@ int cache_allocate(struct cache *cache, const struct cache_request *request, int
 
 	if (result)
 		return result;
+	if (mode & ~FALLOC_FL_KEEP_SIZE)
+		tier_drop(request->file->copy, request->offset, request->bytes);
 	result = backing_allocate(request->io, mode, request->offset, request->bytes);
 	bypass_end(cache, request, mode & ~FALLOC_FL_KEEP_SIZE,
 		   result || mode & FALLOC_FL_KEEP_SIZE ? 0 : request->offset + request->bytes);
@@ -255,6 +260,7 @@ ssize_t cache_copy(struct cache *cache, const struct cache_request *request,
 
 	if (done)
 		return done;
+	tier_drop(request->file->copy, request->offset, request->bytes);
 	done = backing_copy(request->io, request->offset, source, source_offset, request->bytes);
 	bypass_end(cache, request, done, done > 0 ? request->offset + done : 0);
 	return done;
@@ -289,6 +295,7 @@ void cache_thaw(struct cache *cache, struct cache_file *file, const uint64_t *ba
 	cache_lock(cache);
 	if (backing_size) {
 		frames_drop_range(cache, file, 0, UINT64_MAX, false);
+		tier_drop(file->copy, 0, UINT64_MAX);
 		file->backing_size = *backing_size;
 		file->size = MAX(*backing_size, file->dirty.count ? file->size : 0);
 		file->extents_due_ns = 0;

@@ -11,6 +11,7 @@ struct slot {
 	char *data;
 	uint32_t frame; /* or NONE, and `data` is scratch memory */
 	bool load;
+	bool found; /* in the tier */
 };
 
 /* One request to the backing. */

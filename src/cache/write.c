@@ -4,6 +4,7 @@
 
 #include "backing/data.h"
 #include "cache/access.h"
+#include "cache/copies.h"
 #include "cache/frames.h"
 #include "cache/load.h"
 #include "cache/writeback.h"
@@ -93,7 +94,7 @@ static int claim(struct writing *writing, uint64_t block)
 	if (frame != NONE) {
 		access_found(cache, &writing->access, frame);
 		cache->frames->pins[frame]++;
-		*slot = (struct slot){ block, frame_data(cache, frame), frame, false };
+		*slot = (struct slot){ block, frame_data(cache, frame), frame, false, false };
 	} else if ((frame = access_missing(cache, &writing->access, block)) != NONE) {
 		*slot = slot_for_filling(cache, frame);
 	} else {
@@ -207,6 +208,7 @@ ssize_t cache_write_through(struct cache *cache, const struct cache_request *req
 	if (!result && request->bytes) {
 		file_quiet(cache, file);
 		file_begin_change(cache, file, request->io);
+		tier_drop(file->copy, request->offset, request->bytes);
 		result = backing_write(request->io, data, request->bytes, request->offset);
 		cache_lock(cache);
 		COUNT(cache, backing_writes, 1);
@@ -219,6 +221,7 @@ ssize_t cache_write_through(struct cache *cache, const struct cache_request *req
 		if (done.bytes)
 			file->size = file->backing_size =
 				MAX(file->size, request->offset + done.bytes);
+		copies_put_frames(cache, file, request->offset, done.bytes);
 		cache_unlock(cache);
 		file_end_change(cache, file, request->io);
 	}

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cache/copies.h"
 #include "cache/frames.h"
 #include "cache/writeback.h"
 
@@ -64,6 +65,7 @@ void run_start(struct cache *cache, struct worker *worker, uint32_t frame, enum 
 	file->runs++;
 	cache->runs++;
 	file_begin_change(cache, file, &file->io);
+	tier_drop(file->copy, run->request.offset, run->request.needed);
 	io_submit(worker->queue, &run->request);
 	cache_lock(cache);
 }
@@ -118,6 +120,19 @@ static void record_failure(struct cache *cache, const struct run *run)
 	writeback_note_failure(cache, run->file, run->request.result);
 }
 
+/* With no lock. The frames are still WRITING, so they stand still. */
+static void copy_to_tier(const struct cache *cache, const struct run *run)
+{
+	struct slot slots[IO_MAX_VECTORS];
+
+	for (uint32_t i = 0; i < run->count; i++)
+		slots[i] = (struct slot){ (run->request.offset >> cache->block_shift) + i,
+					  frame_data(cache, run->frames[i]), run->frames[i], true,
+					  false };
+	copies_put(cache, run->file->copy, slots, run->count,
+		   run->request.offset + run->request.needed, NULL);
+}
+
 void run_finish_one(struct cache *cache, struct worker *worker)
 {
 	cache_unlock(cache);
@@ -125,6 +140,8 @@ void run_finish_one(struct cache *cache, struct worker *worker)
 	struct run *run = worker_reap_run(worker);
 	struct cache_file *file = run->file;
 
+	if (file->copy && !run->request.result)
+		copy_to_tier(cache, run);
 	cache_lock(cache);
 	COUNT(cache, backing_writes, 1);
 	COUNT(cache, backing_write_bytes, run->request.done);

@@ -107,3 +107,27 @@ int mounts_find(const char *path, struct mount_entry *mount, struct error *error
 		 whole + strspn(whole, "/"));
 	return 0;
 }
+
+int mounts_find_nearest(const char *path, struct mount_entry *mount, struct error *error)
+{
+	char known[PATH_MAX], rest[2 * PATH_MAX] = "", copy[2 * PATH_MAX];
+	struct error ignored;
+
+	if (snprintf(known, sizeof(known), "%s", path) >= (int)sizeof(known))
+		return FAIL(error, "%.64s...: %s", path, strerror(ENAMETOOLONG));
+	for (struct error *why = error; mounts_find(known, mount, why); why = &ignored) {
+		if (!strcmp(known, "/") || !strcmp(known, "."))
+			return -1;
+		memcpy(copy, rest, strlen(rest) + 1);
+		snprintf(rest, sizeof(rest), "/%s%.*s", basename(known), PATH_MAX, copy);
+		snprintf(copy, sizeof(copy), "%s", dirname(known));
+		memcpy(known, copy, strlen(copy) + 1);
+	}
+
+	size_t length = strlen(mount->below);
+
+	if (length + strlen(rest) >= sizeof(mount->below))
+		return FAIL(error, "%.64s...: %s", path, strerror(ENAMETOOLONG));
+	memcpy(mount->below + length, rest + (!length && *rest), strlen(rest) + 1);
+	return 0;
+}

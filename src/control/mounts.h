@@ -17,5 +17,8 @@ struct mount_entry {
 /* The mlcachefs mount that a path is, or lies in. */
 int mounts_find(const char *path, struct mount_entry *mount, struct error *error);
 
+/* The same for a path that the mount may not know of: it goes by as much of it as is there. */
+int mounts_find_nearest(const char *path, struct mount_entry *mount, struct error *error);
+
 /* Each daemon once, however often its mount is bound. */
 void mounts_each(void (*visit)(void *context, const struct mount_entry *mount), void *context);

@@ -7,7 +7,12 @@
 #include "util/size.h"
 #include "util/text.h"
 
-enum { MAX_ESTIMATES = 64 };
+enum { MAX_ESTIMATES = 64, MAX_FORECASTS = 8 };
+
+/* The pages that a forecast must have seen, and the points of misses that are worth twice the disk.
+ */
+enum { ENOUGH_PAGES = 1024 };
+#define WORTHWHILE 0.02
 
 struct estimate {
 	char policy[48];
@@ -21,6 +26,9 @@ struct answer {
 	size_t count;
 	const struct estimate *present, *recommended;
 	uint64_t accesses, sampled;
+	struct estimate forecasts[MAX_FORECASTS]; /* of the tier, smallest first */
+	size_t forecast_count;
+	const struct estimate *present_tier;
 };
 
 static int receive(void *context, const struct message *reply)
@@ -35,6 +43,16 @@ static int receive(void *context, const struct message *reply)
 		snprintf(estimate->policy, sizeof(estimate->policy), "%s", reply->fields[1]);
 		answer->present = message_number(reply, 4) ? estimate : answer->present;
 		answer->recommended = message_number(reply, 5) ? estimate : answer->recommended;
+	}
+	if (message_is(reply, "forecast", 4) && answer->forecast_count < MAX_FORECASTS &&
+	    message_number(reply, 2) + message_number(reply, 3) >= ENOUGH_PAGES) {
+		struct estimate *forecast = &answer->forecasts[answer->forecast_count++];
+		double misses = (double)message_number(reply, 3);
+
+		*forecast =
+			(struct estimate){ "", message_number(reply, 1),
+					   misses / (misses + (double)message_number(reply, 2)) };
+		answer->present_tier = message_number(reply, 4) ? forecast : answer->present_tier;
 	}
 	if (message_is(reply, "seen", 2)) {
 		answer->accesses = message_number(reply, 1);
@@ -68,6 +86,48 @@ static void word_recommendation(const struct answer *answer, char *text, size_t 
 			 present ? "." : ". The mounted policy is too heavy to estimate.");
 }
 
+/* The present size, unless a larger one misses plainly less. */
+static const struct estimate *best_tier(const struct answer *answer)
+{
+	const struct estimate *best = answer->present_tier;
+
+	for (const struct estimate *other = best;
+	     best && other < answer->forecasts + answer->forecast_count; other++)
+		best = other->miss_ratio < best->miss_ratio - WORTHWHILE ? other : best;
+	return best;
+}
+
+static void print_tier_json(const struct answer *answer)
+{
+	fputs(",\n \"tier_estimates\": [", stdout);
+	for (size_t i = 0; i < answer->forecast_count; i++)
+		printf("%s{\"size_bytes\": %" PRIu64 ", \"miss_ratio\": %.4f}", i ? ", " : "",
+		       answer->forecasts[i].size_bytes, answer->forecasts[i].miss_ratio);
+	if (best_tier(answer))
+		printf("], \"recommended_cache_size\": %" PRIu64, best_tier(answer)->size_bytes);
+	else
+		fputs("], \"recommended_cache_size\": null", stdout);
+}
+
+static void print_tier(const struct answer *answer)
+{
+	const struct estimate *best = best_tier(answer);
+	struct size_text size;
+
+	if (!best)
+		return;
+	puts("Of what memory misses, the tier is expected to miss:");
+	for (const struct estimate *forecast = answer->forecasts;
+	     forecast < answer->forecasts + answer->forecast_count; forecast++) {
+		size = size_text(forecast->size_bytes);
+		printf("  cache_size=%-6s %5.1f %%%s\n", size.text, 100 * forecast->miss_ratio,
+		       forecast == answer->present_tier ? "*" : "");
+	}
+	size = size_text(best->size_bytes);
+	printf("For the tier: %s cache_size=%s.\n", best == answer->present_tier ? "keep" : "use",
+	       size.text);
+}
+
 static void print_estimate(const struct estimate *estimate)
 {
 	fputs("{\"policy\": ", stdout);
@@ -90,6 +150,7 @@ static void print_json(const struct answer *answer, const char *recommendation)
 		print_estimate(answer->recommended);
 	printf("%s, \"recommendation\": ", answer->recommended ? "" : "null");
 	text_put_json(stdout, recommendation);
+	print_tier_json(answer);
 	puts("}");
 }
 
@@ -131,6 +192,7 @@ int command_advise(const struct invocation *invocation, struct error *error)
 	}
 	if (answer.recommended)
 		print_table(&answer);
+	print_tier(&answer);
 	puts(recommendation);
 	return 0;
 }

@@ -51,6 +51,23 @@ static void print_traffic(const char *label, uint64_t requests, uint64_t bytes)
 	       mean.text);
 }
 
+static void print_tier(const struct snapshot *snapshot)
+{
+	struct size_text size = size_text(VALUE(tier_size_bytes)),
+			 used = size_text(VALUE(tier_used_bytes)),
+			 pinned = size_text(VALUE(tier_pinned_bytes)),
+			 hit = size_text(VALUE(tier_hit_bytes)),
+			 written = size_text(VALUE(tier_write_bytes)),
+			 refused = size_text(VALUE(tier_refused_bytes));
+
+	printf("tier           %s of %s, %s pinned%s\n", used.text, size.text, pinned.text,
+	       VALUE(offline) ? "; the backing is gone" : "");
+	printf("tier traffic   %s read, %.1f %% of memory's misses; %s written, %s refused, "
+	       "%" PRIu64 " errors\n",
+	       hit.text, 100 * snapshot_tier_hit_ratio(snapshot), written.text, refused.text,
+	       VALUE(tier_errors));
+}
+
 void print_for_people(const struct reading *reading)
 {
 	const struct snapshot *snapshot = &reading->snapshot;
@@ -72,6 +89,8 @@ void print_for_people(const struct reading *reading)
 	printf("memory         %s of %s; %" PRIu64 " blocks restored\n", cached.text, size.text,
 	       VALUE(restored_blocks));
 	printf("dirty          %s\n", dirty.text);
+	if (VALUE(tier_size_bytes))
+		print_tier(snapshot);
 	printf("metadata       %" PRIu64 " hits, %" PRIu64 " misses; %" PRIu64 " names in %s\n",
 	       VALUE(metadata_hits), VALUE(metadata_misses), VALUE(metadata_entries), names.text);
 	printf("waited         %.2f s for metadata, %.2f s for reads, %.2f s for writes\n",

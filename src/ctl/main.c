@@ -33,8 +33,11 @@ static const struct command {
 	  "Change the policy and tunables, keeping the cached data." },
 	{ "warm", "PATH... [--json]", "j", 1, INT_MAX, command_warm,
 	  "Read files, and the files in directories, into the cache." },
+	{ "pin", "PATH... [--json] | --list [MOUNT] [--json]", "jl", 1, INT_MAX, command_pin,
+	  "Bring files and trees into cache_dir, and keep them there." },
+	{ "unpin", "PATH...", "", 1, INT_MAX, command_unpin, "Let them go again." },
 	{ "drop", "[PATH...] [--json]", "j", 0, INT_MAX, command_drop,
-	  "Drop cached data, but never what is unwritten." },
+	  "Drop data from memory, but never what is unwritten." },
 	{ "refresh", "PATH... [--json]", "j", 1, INT_MAX, command_refresh,
 	  "Look at the backing again, for all that is trusted below these paths." },
 	{ "record", "MOUNT FILE [--seconds SECONDS] [--json]", "sj", 2, 2, command_record,
@@ -60,6 +63,7 @@ static int take_flag(int letter, const char *value, struct invocation *invocatio
 	double *seconds = letter == 'i' ? &invocation->interval_s : &invocation->seconds;
 
 	invocation->json |= letter == 'j';
+	invocation->list |= letter == 'l';
 	invocation->prometheus |= letter == 'p';
 	if (letter == 'b' && strcmp(invocation->by = value, "process") != 0 &&
 	    strcmp(value, "file") != 0)
@@ -81,12 +85,15 @@ static int take_flag(int letter, const char *value, struct invocation *invocatio
 static int parse_flags(const struct command *command, int argc, char **argv,
 		       struct invocation *invocation, struct error *error)
 {
-	static const struct option flags[] = {
-		{ "help", 0, NULL, 'h' },	{ "json", 0, NULL, 'j' },
-		{ "prometheus", 0, NULL, 'p' }, { "by", 1, NULL, 'b' },
-		{ "interval", 1, NULL, 'i' },	{ "count", 1, NULL, 'c' },
-		{ "seconds", 1, NULL, 's' },	{ 0 }
-	};
+	static const struct option flags[] = { { "help", 0, NULL, 'h' },
+					       { "json", 0, NULL, 'j' },
+					       { "prometheus", 0, NULL, 'p' },
+					       { "by", 1, NULL, 'b' },
+					       { "interval", 1, NULL, 'i' },
+					       { "count", 1, NULL, 'c' },
+					       { "seconds", 1, NULL, 's' },
+					       { "list", 0, NULL, 'l' },
+					       { 0 } };
 
 	for (int letter; (letter = getopt_long(argc, argv, ":h", flags, NULL)) != -1;) {
 		if (letter == 'h')
@@ -99,7 +106,9 @@ static int parse_flags(const struct command *command, int argc, char **argv,
 	}
 	invocation->operands = argv + optind;
 	invocation->count = argc - optind;
-	if (invocation->count < command->least || invocation->count > command->most)
+	if (invocation->list
+		    ? invocation->count > 1
+		    : invocation->count < command->least || invocation->count > command->most)
 		return FAIL(error, "usage: mlcachectl %s %s", command->name, command->usage);
 	return 0;
 }

@@ -39,6 +39,13 @@ int snapshot_take(const struct mount_entry *mount, struct snapshot *snapshot, st
 			   error);
 }
 
+double snapshot_tier_hit_ratio(const struct snapshot *snapshot)
+{
+	double hit = (double)SNAPSHOT_VALUE(snapshot, tier_hit_bytes);
+
+	return ratio_of(hit, hit + (double)SNAPSHOT_VALUE(snapshot, tier_miss_bytes));
+}
+
 double snapshot_hit_ratio(const struct snapshot *snapshot)
 {
 	double hits = (double)SNAPSHOT_VALUE(snapshot, hits);

@@ -27,6 +27,7 @@ extern const struct counter_info counter_table[COUNTER_COUNT];
 
 int snapshot_take(const struct mount_entry *mount, struct snapshot *snapshot, struct error *error);
 double snapshot_hit_ratio(const struct snapshot *snapshot);
+double snapshot_tier_hit_ratio(const struct snapshot *snapshot);
 
 /* `now`, with whatever only grows counted from `before`. */
 struct snapshot snapshot_since(const struct snapshot *now, const struct snapshot *before);

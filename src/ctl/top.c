@@ -129,6 +129,19 @@ static void draw_ranking(const struct view *view, bool processes, int top, int r
 	}
 }
 
+static void draw_tier(const struct view *view, int row)
+{
+	const struct snapshot *now = &view->now, *change = &view->change;
+	struct size_text size = size_text(SNAPSHOT_VALUE(now, tier_size_bytes)),
+			 used = size_text(SNAPSHOT_VALUE(now, tier_used_bytes));
+
+	line(row, "tier %s of %s: %.1f %% hits, reads %.1f and writes %.1f MiB/s%s", used.text,
+	     size.text, 100 * snapshot_tier_hit_ratio(change),
+	     ratio_of((double)SNAPSHOT_VALUE(change, tier_hit_bytes) / MIB, view->seconds),
+	     ratio_of((double)SNAPSHOT_VALUE(change, tier_write_bytes) / MIB, view->seconds),
+	     SNAPSHOT_VALUE(now, offline) ? "; OFFLINE" : "");
+}
+
 static void draw(const struct view *view)
 {
 	const struct snapshot *now = &view->now, *change = &view->change;
@@ -145,6 +158,8 @@ static void draw(const struct view *view)
 	     ratio_of((double)SNAPSHOT_VALUE(change, hits), view->seconds),
 	     ratio_of((double)SNAPSHOT_VALUE(change, misses), view->seconds));
 	draw_graph(view, 2);
+	if (SNAPSHOT_VALUE(now, tier_size_bytes))
+		draw_tier(view, top - 1);
 	draw_ranking(view, false, top, rows);
 	draw_ranking(view, true, top + rows, rows);
 	refresh();

@@ -75,20 +75,33 @@ static int warm_file(struct walk *walk, const FTSENT *entry, struct error *error
 	return result;
 }
 
+/* The daemon fills the tier. Memory is then filled from that, if everything fits there too. */
 int command_warm(const struct invocation *invocation, struct error *error)
 {
 	struct walk walk = { .visit = measure_file };
 	struct snapshot snapshot = { 0 };
+	struct fill_total filled = { 0 };
 
-	for (int i = 0; i < invocation->count; i++)
-		if (mounts_find(invocation->operands[i], &walk.mount, error) ||
+	for (int i = 0; i < invocation->count; i++) {
+		char *path = invocation->operands[i];
+
+		if (mounts_find(path, &walk.mount, error) ||
 		    snapshot_take(&walk.mount, &snapshot, error) ||
-		    walk_path(&walk, invocation->operands[i], error))
+		    (SNAPSHOT_VALUE(&snapshot, tier_size_bytes)
+			     ? fill_tier("warm", path, &filled, error)
+			     : walk_path(&walk, path, error)))
 			return -1;
-	if (walk.total_bytes > SNAPSHOT_VALUE(&snapshot, size_bytes))
+	}
+
+	bool is_in_tier = !walk.total_bytes && SNAPSHOT_VALUE(&snapshot, tier_size_bytes);
+	bool fits_memory =
+		(walk.total_bytes += filled.bytes) <= SNAPSHOT_VALUE(&snapshot, size_bytes);
+
+	if (!fits_memory && walk.total_bytes > SNAPSHOT_VALUE(&snapshot, tier_size_bytes))
 		log_warning("that is more than the cache holds, so not all of it will stay");
+	walk.bytes = is_in_tier && !fits_memory ? filled.bytes : 0;
 	walk.visit = warm_file;
-	for (int i = 0; i < invocation->count; i++)
+	for (int i = 0; i < invocation->count && (fits_memory || !is_in_tier); i++)
 		if (walk_path(&walk, invocation->operands[i], error))
 			return -1;
 	print_total(invocation, "warmed", &walk);

@@ -9,11 +9,14 @@
 #include "backing/listing.h"
 #include "backing/waits.h"
 #include "cache/usage.h"
+#include "daemon/pinning.h"
 #include "daemon/state.h"
 #include "daemon/tuning.h"
 #include "fs/notices.h"
 #include "fs/session.h"
+#include "tier/pins.h"
 #include "tree/opening.h"
+#include "tree/saving.h"
 
 #define COUNTER_NAME(name, grows, help) #name,
 
@@ -40,6 +43,23 @@ static void add_metadata_counters(struct tree *tree, uint64_t *counters)
 	counters[COUNTER_write_wait_us] = waits_total_ns(WAIT_WRITE) / NS_PER_US;
 }
 
+static void add_tier_counters(const struct daemon *daemon, uint64_t *counters)
+{
+	struct tier_status tier =
+		daemon->tier ? tier_status(daemon->tier) : (struct tier_status){ 0 };
+
+	counters[COUNTER_tier_size_bytes] = tier.size_bytes;
+	counters[COUNTER_tier_used_bytes] = tier.used_bytes;
+	counters[COUNTER_tier_pinned_bytes] = tier.pinned_bytes;
+	counters[COUNTER_tier_hit_bytes] = tier.hit_bytes;
+	counters[COUNTER_tier_miss_bytes] = tier.miss_bytes;
+	counters[COUNTER_tier_write_bytes] = tier.written_bytes;
+	counters[COUNTER_tier_refused_bytes] = tier.refused_bytes;
+	counters[COUNTER_tier_evicted_bytes] = tier.evicted_bytes;
+	counters[COUNTER_tier_errors] = tier.errors;
+	counters[COUNTER_offline] = daemon->fs.tree->is_away;
+}
+
 static int do_stats(const struct errand *errand)
 {
 	static const char *const names[] = { COUNTERS(COUNTER_NAME) };
@@ -50,6 +70,7 @@ static int do_stats(const struct errand *errand)
 
 	cache_status(errand->daemon->cache, &status);
 	add_metadata_counters(errand->daemon->fs.tree, status.counters);
+	add_tier_counters(errand->daemon, status.counters);
 	observer_latencies(errand->daemon->fs.observer, latencies);
 
 	struct policy_name policy = policy_name(&status.config.policy);
@@ -107,9 +128,12 @@ static int do_sync(const struct errand *errand)
 
 	int pushed = session_push_pages(&daemon->fs), result = cache_sync(daemon->cache);
 
-	result = result	  ? result
-		 : pushed ? pushed
-			  : backing_sync_filesystem(daemon->backing.root_fd);
+	result = result ? result : pushed;
+	if (!result && !daemon->fs.tree->is_away)
+		result = backing_sync_filesystem(daemon->backing.root_fd);
+	saving_catch_up(daemon->fs.tree);
+	if (daemon->tier)
+		tier_flush(daemon->tier, true);
 	if (result)
 		return FAIL(errand->error, "cannot write everything back: %s", strerror(-result));
 	state_save(daemon);
@@ -143,11 +167,71 @@ static int do_drop(const struct errand *errand)
 	return 0;
 }
 
-/* Returns whether the client is still there, and the daemon is not stopping. */
+/* Whether the client is still there, and the daemon is not stopping. */
+static bool is_listening(FILE *out)
+{
+	return !fflush(out) && !poll(&(struct pollfd){ fileno(out), POLLRDHUP, 0 }, 1, 0);
+}
+
 static bool report_refresh(void *out, const struct refresh_tally *tally)
 {
 	message_put(out, "suu", "refreshed", tally->checked, tally->changed);
-	return !fflush(out) && !poll(&(struct pollfd){ fileno(out), POLLRDHUP, 0 }, 1, 0);
+	return is_listening(out);
+}
+
+struct fill_errand {
+	struct fill_request request;
+	FILE *out;
+};
+
+static bool report_fill(void *context, const struct fill_tally *tally)
+{
+	const struct fill_errand *errand = context;
+
+	if (errand->request.kind == FILL_MEASURE)
+		message_put(errand->out, "suu", "measured", tally->files, tally->bytes);
+	else
+		message_put(errand->out, "suuu", "filled", tally->files, tally->bytes,
+			    tally->done_bytes);
+	return is_listening(errand->out);
+}
+
+static int fill_with(const struct errand *errand,
+		     int (*run)(struct daemon *, struct fill_request *, struct error *))
+{
+	struct fill_errand fill = {
+		{ .path = errand->argument, .progress = report_fill, .context = &fill }, errand->out
+	};
+
+	return run(errand->daemon, &fill.request, errand->error);
+}
+
+/* These three take a path as do_drop() does. */
+static int do_warm(const struct errand *errand)
+{
+	return fill_with(errand, pinning_warm);
+}
+
+static int do_pin(const struct errand *errand)
+{
+	return fill_with(errand, pinning_pin);
+}
+
+static int do_unpin(const struct errand *errand)
+{
+	return pinning_unpin(errand->daemon, errand->argument, errand->error);
+}
+
+static int do_pins(const struct errand *errand)
+{
+	struct tier_pins pins = { 0 };
+
+	if (errand->daemon->tier && !tier_copy_pins(errand->daemon->tier, &pins))
+		return FAIL(errand->error, "out of memory");
+	for (size_t i = 0; i < pins.count; i++)
+		message_put(errand->out, "ssu", "pin", pins.list[i].path, pins.list[i].bytes);
+	tier_free_pins(&pins);
+	return 0;
 }
 
 /* A path as for do_drop(). */
@@ -160,6 +244,7 @@ static int do_refresh(const struct errand *errand)
 				  errand->out, &tally);
 
 	report_refresh(errand->out, &tally);
+	pinning_nudge(errand->daemon);
 	return result ? FAIL(errand->error, "cannot refresh '%s': %s", errand->argument,
 			     strerror(-result))
 		      : 0;
@@ -182,6 +267,14 @@ static int do_advise(const struct errand *errand)
 					   size == advice.size));
 	}
 	message_put(errand->out, "suu", "seen", advice.accesses, advice.sampled);
+
+	struct tier_status tier = errand->daemon->tier ? tier_status(errand->daemon->tier)
+						       : (struct tier_status){ 0 };
+
+	for (size_t i = 0; i < TIER_FORECASTS && tier.size_bytes; i++)
+		message_put(errand->out, "suuuu", "forecast", tier.forecasts[i].size_bytes,
+			    tier.forecasts[i].hits, tier.forecasts[i].misses,
+			    (uint64_t)(tier.forecasts[i].size_bytes == tier.size_bytes));
 	return 0;
 }
 
@@ -228,7 +321,9 @@ static int dispatch(void *daemon, const struct message *request, FILE *out, stru
 			 { "files", 0, do_files },   { "sync", 0, do_sync },
 			 { "set", 1, do_set },	     { "drop", 1, do_drop },
 			 { "advise", 0, do_advise }, { "record", 0, do_record },
-			 { "limits", 0, do_limits }, { "refresh", 1, do_refresh } };
+			 { "limits", 0, do_limits }, { "refresh", 1, do_refresh },
+			 { "warm", 1, do_warm },     { "pin", 1, do_pin },
+			 { "unpin", 1, do_unpin },   { "pins", 0, do_pins } };
 
 	for (size_t i = 0; i < COUNT_OF(commands); i++)
 		if (message_is(request, commands[i].name, commands[i].arguments))
@@ -248,5 +343,5 @@ struct control *commands_listen(struct daemon *daemon, struct error *error)
 {
 	struct control_handler handler = { dispatch, is_mounted, daemon };
 
-	return control_listen(&daemon->root, daemon->fs.device, &handler, error);
+	return control_listen(&daemon->root.st, daemon->fs.device, &handler, error);
 }

@@ -13,59 +13,25 @@
 #include "config.h"
 #include "control/client.h"
 #include "daemon/commands.h"
+#include "daemon/pinning.h"
+#include "daemon/places.h"
 #include "daemon/remount.h"
 #include "daemon/state.h"
 #include "daemon/tuning.h"
 #include "fs/loop.h"
 #include "fs/session.h"
+#include "tree/presence.h"
+#include "tree/restoring.h"
+#include "tree/saving.h"
 #include "tree/tree.h"
 #include "util/size.h"
 #include "util/text.h"
 
 enum { EXIT_USAGE = 2, LAST_ATTEMPTS = 3 };
 
-static int find_directory(const char *role, const char *given, char *path, struct error *error)
-{
-	int result = backing_find_directory(given, path);
-
-	if (!result || result == -ENOTDIR)
-		return result ? FAIL(error, "%s %s: not a directory", role, given) : 0;
-	if (result == -ENOTCONN)
-		return FAIL(error,
-			    "%s %s is a stale mount whose daemon has died; clear it with: "
-			    "fusermount3 -uz %s",
-			    role, given, given);
-	return FAIL(error, "%s %s: %s; expected a directory", role, given, strerror(-result));
-}
-
-static int resolve_paths(struct daemon *daemon, struct error *error)
-{
-	struct mount_entry existing;
-
-	if (find_directory("backing directory", daemon->options.backing, daemon->source, error) ||
-	    find_directory("mount point", daemon->options.mountpoint, daemon->mountpoint, error))
-		return -1;
-	if (strcmp(daemon->mountpoint, daemon->source) != 0 &&
-	    path_is_within(daemon->mountpoint, daemon->source))
-		return FAIL(error,
-			    "mount point %s lies inside the backing directory; expected one "
-			    "outside it, or the backing directory itself",
-			    daemon->mountpoint);
-	if (!mounts_find(daemon->mountpoint, &existing, error) &&
-	    !strcmp(existing.mountpoint, daemon->mountpoint))
-		return FAIL(
-			error,
-			"mlcachefs is already mounted on %s; unmount it with: fusermount3 -u %s",
-			daemon->mountpoint, daemon->mountpoint);
-
-	struct backing_stat root = { 0 };
-	int result = backing_attach(&daemon->backing, daemon->source, daemon->options.any_order);
-
-	result = result ? result : backing_stat(daemon->backing.root_fd, "", &root);
-	daemon->root = root.st;
-	return result ? FAIL(error, "backing directory %s: %s", daemon->source, strerror(-result))
-		      : 0;
-}
+/* The mount waits this long for the tier's index, and then does without it until it has been read.
+ */
+#define INDEX_PATIENCE_NS (600 * NS_PER_MS)
 
 /* Returns in a child, with a pipe on which to say that all is well. The parent waits for that. */
 static int fork_daemon(struct error *error)
@@ -141,10 +107,55 @@ static int create_cache(struct daemon *daemon, struct error *error)
 	}
 	if (!(daemon->cache = cache_create(config)))
 		return FAIL(error, "size=%s: cannot get that much memory", size.text);
-	if ((result = tree_create(&daemon->backing, daemon->cache, &daemon->fs.tree)))
+	daemon->tier = tier_create(&daemon->cache_dir, &daemon->options.tier);
+	if (!daemon->tier && daemon->is_absent)
+		return FAIL(error, "backing directory %s is absent, and cache_dir is of no use",
+			    daemon->source);
+
+	struct tree_parts parts = { &daemon->backing, daemon->cache, daemon->tier, daemon->root,
+				    daemon->is_absent };
+
+	if ((result = tree_create(&parts, &daemon->fs.tree)))
 		return FAIL(error, "backing directory %s: %s", daemon->source, strerror(-result));
 	trust_configure(daemon->fs.tree, &daemon->options.trust, daemon->options.fs.attr_timeout_s);
 	return 0;
+}
+
+/* A backing that the mount covers cannot be seen to go. */
+static int start_tier(struct daemon *daemon, struct error *error)
+{
+	struct tree *tree = daemon->fs.tree;
+
+	if (!daemon->tier)
+		return 0;
+	if (daemon->is_absent)
+		log_warning("the backing %s is gone; serving only what is cached and trusted",
+			    daemon->source);
+	tier_await_index(daemon->tier, now_ns() + INDEX_PATIENCE_NS);
+	if (!saving_start(tree))
+		return FAIL(error, "cannot start the threads of the disk tier");
+	restore_directory(tree, tree->root);
+	if ((!path_is_within(daemon->source, daemon->mountpoint) &&
+	     !presence_start(tree, &daemon->origin)) ||
+	    !pinning_start(daemon))
+		return FAIL(error, "cannot start the threads of the disk tier");
+	return 0;
+}
+
+static void take_down(struct daemon *daemon)
+{
+	pinning_stop(daemon);
+	state_close(daemon);
+	if (daemon->fs.tree) {
+		presence_stop(daemon->fs.tree);
+		saving_stop(daemon->fs.tree);
+	}
+	if (daemon->cache)
+		cache_destroy(daemon->cache);
+	tree_destroy(daemon->fs.tree);
+	tier_destroy(daemon->tier);
+	tier_directory_close(&daemon->cache_dir);
+	backing_detach(&daemon->backing);
 }
 
 static int mount_filesystem(struct daemon *daemon, struct error *error)
@@ -177,11 +188,12 @@ static int run(struct daemon *daemon, int ready_fd)
 	struct error error;
 	int pushed = 0;
 
-	client_await_predecessors(&daemon->root);
+	client_await_predecessors(&daemon->root.st);
 	prepare_process();
 
 	bool good = !create_cache(daemon, &error) && !state_open(daemon, &error) &&
-		    !tuning_start(daemon, &error) && !mount_filesystem(daemon, &error) &&
+		    !tuning_start(daemon, &error) && !start_tier(daemon, &error) &&
+		    !mount_filesystem(daemon, &error) &&
 		    (control = commands_listen(daemon, &error));
 
 	if (good && (chdir("/") || !(loop = loop_start(&daemon->fs))))
@@ -194,6 +206,7 @@ static int run(struct daemon *daemon, int ready_fd)
 		}
 		while (sem_wait(&stop_requested))
 			continue;
+		tier_directory_retire(&daemon->cache_dir);
 		control_retire(control); /* while its commands can still be served */
 		if ((pushed = session_push_pages(&daemon->fs)))
 			log_error("cannot write pages that are mapped: %s", strerror(-pushed));
@@ -211,11 +224,7 @@ static int run(struct daemon *daemon, int ready_fd)
 	bool closed = session_unmount(&daemon->fs);
 
 	good = good && write_everything_back(daemon->cache) && !pushed && closed;
-	state_close(daemon);
-	if (daemon->cache)
-		cache_destroy(daemon->cache);
-	tree_destroy(daemon->fs.tree);
-	backing_detach(&daemon->backing);
+	take_down(daemon);
 	if (control)
 		control_close(control);
 	session_destroy(&daemon->fs);
@@ -236,7 +245,7 @@ int main(int argc, char **argv)
 		return EXIT_SUCCESS;
 	if (action == OPTIONS_MOUNT && daemon.options.remount && !remount(&daemon.options, &error))
 		return EXIT_SUCCESS;
-	if (action < 0 || daemon.options.remount || resolve_paths(&daemon, &error) ||
+	if (action < 0 || daemon.options.remount || places_settle(&daemon, &error) ||
 	    (!daemon.options.foreground && (ready_fd = fork_daemon(&error)) < 0)) {
 		log_error("%s", error.text);
 		return action < 0 ? EXIT_USAGE : EXIT_FAILURE;

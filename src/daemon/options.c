@@ -10,7 +10,7 @@
 #include "util/size.h"
 #include "util/text.h"
 
-enum kind { FLAG, SIZE, WHOLE, REAL, CHOICE, PATH, POLICY, FILTER };
+enum kind { FLAG, SIZE, DISK, RESERVE, WHOLE, REAL, CHOICE, PATH, POLICY, FILTER };
 
 struct option_row {
 	const char *name;
@@ -52,6 +52,15 @@ static const struct option_row rows[] = {
 	  "how long names and attributes are trusted" },
 	{ "metadata_size", SIZE, AT(trust.size_bytes), "SIZE", "100M", 64 * KIB, 0x1p40,
 	  "memory for them" },
+	{ "cache_dir", PATH, AT(cache_dir), "PATH", NULL, 0, 0, "a second tier, on a local disk" },
+	{ "cache_size", DISK, AT(tier.size_bytes), "SIZE", "10G", MIB, 0x1p42,
+	  "the most that it takes" },
+	{ "min_free", RESERVE, AT(tier.min_free), "SIZE|PERCENT", "5%", 0, 0x1p60,
+	  "what it leaves free on that disk" },
+	{ "cache_policy", POLICY, AT(tier.policy), "NAME", "hazard", 0, 0,
+	  "what decides what it takes and keeps" },
+	{ "cache_writes", DISK, AT(tier.daily_bytes), "SIZE|unlimited", "unlimited", 0, 0x1p60,
+	  "the most that it writes in a day" },
 	{ "state", PATH, AT(state), "PATH|none", NULL, 0, 0, "where to keep what was learned" },
 	{ "nowarm", FLAG, AT(nowarm), NULL, NULL, 0, 0, "do not read saved blocks back at mount" },
 	{ "direct_io", FLAG, AT(fs.direct_io), NULL, NULL, 0, 0,
@@ -88,7 +97,8 @@ static const char for_kernel[] =
 	"rootcontext=*";
 static const char changeable[] =
 	"policy=*|size=*|size_min=*|size_max=*|model=*|learn=*|writeback=*|dirty_ratio=*|"
-	"dirty_expire=*|readahead=*|learning_rate=*|ghost=*|metadata_ttl=*|metadata_size=*";
+	"dirty_expire=*|readahead=*|learning_rate=*|ghost=*|metadata_ttl=*|metadata_size=*|"
+	"cache_size=*|min_free=*|cache_writes=*";
 static const char without_effect[] =
 	"defaults|auto|noauto|nofail|_netdev|user|user=*|users|nouser|owner|group|"
 	"x-*|comment=*|relatime|norelatime|strictatime|nostrictatime|diratime|nodiratime|lazytime|"
@@ -113,7 +123,7 @@ static int place_in(const char *list, const char *word,
 static int set_size(const struct option_row *row, const char *value, uint64_t *bytes,
 		    struct error *error)
 {
-	bool may_share = row->high > GIB;
+	bool may_share = row->kind == SIZE && row->high > GIB;
 	double share;
 
 	if (may_share && parse_share(value, &share) && share <= 1)
@@ -127,7 +137,18 @@ static int set_size(const struct option_row *row, const char *value, uint64_t *b
 
 	return FAIL(error, "%s=%.64s: expected a size from %s to %s%s", row->name, value, low.text,
 		    high.text,
-		    may_share ? ", such as 256M or 1.5G, or a share of memory such as 25%" : "");
+		    may_share ? ", such as 256M or 1.5G, or a share of memory such as 25%"
+		    : row->kind == RESERVE ? ", or a share of the disk such as 5%"
+					   : "");
+}
+
+static int set_reserve(const struct option_row *row, const char *value,
+		       struct tier_reserve *reserve, struct error *error)
+{
+	*reserve = (struct tier_reserve){ 0 };
+	return parse_share(value, &reserve->share) && reserve->share <= 1
+		       ? 0
+		       : set_size(row, value, &reserve->bytes, error);
 }
 
 static int set_number(const struct option_row *row, const char *value, void *target,
@@ -170,6 +191,11 @@ static int set_filter(const char *value, struct learn_filter *filter, struct err
 	return 0;
 }
 
+static bool is_of_tier(const struct option_row *row)
+{
+	return row->offset - AT(tier) < sizeof(struct tier_config);
+}
+
 static int set_row(struct options *options, const struct option_row *row, const char *value,
 		   struct error *error)
 {
@@ -191,6 +217,13 @@ static int set_row(struct options *options, const struct option_row *row, const 
 		    (options->size_auto = !strcasecmp(value, "auto")))
 			return 0;
 		return set_size(row, value, target, error);
+	case DISK:
+		*(uint64_t *)target = UINT64_MAX;
+		return strstr(row->form, "unlimited") && !strcasecmp(value, "unlimited")
+			       ? 0
+			       : set_size(row, value, target, error);
+	case RESERVE:
+		return set_reserve(row, value, target, error);
 	case CHOICE:
 		if ((place = place_in(row->form, value, strncasecmp)) < 0)
 			return FAIL(error, "%s=%.64s: expected %s", row->name, value, row->form);
@@ -200,7 +233,9 @@ static int set_row(struct options *options, const struct option_row *row, const 
 		snprintf(target, PATH_MAX, "%s", value);
 		return 0;
 	case POLICY:
-		return policy_choose(value, POLICY_CLAIRVOYANT, target, error);
+		return policy_choose(value,
+				     POLICY_CLAIRVOYANT | (is_of_tier(row) ? POLICY_TRAINED : 0),
+				     target, error);
 	default:
 		return set_number(row, value, target, error);
 	}
@@ -241,9 +276,11 @@ static int apply_one(struct options *options, const char *word, struct error *er
 	    keep_word(options->changes, sizeof(options->changes), word, error))
 		return -1;
 	for (const struct option_row *row = rows; row < rows + COUNT_OF(rows); row++) {
-		if (strlen(row->name) == length && !strncmp(row->name, word, length))
+		if (strlen(row->name) == length && !strncmp(row->name, word, length)) {
+			options->tier_option = is_of_tier(row) ? row->name : options->tier_option;
 			return set_row(options, row, word[length] ? word + length + 1 : NULL,
 				       error);
+		}
 		text_append_word(known, sizeof(known), row->name);
 	}
 	if (options->sloppy)
@@ -308,6 +345,8 @@ int options_check(struct options *options, struct error *error)
 {
 	if (check_auto_size(options, error))
 		return -1;
+	if (options->tier_option && !*options->cache_dir && !options->remount)
+		return FAIL(error, "%s needs cache_dir=PATH", options->tier_option);
 
 	const struct cache_config *cache = &options->cache;
 	uint64_t memory_bytes = memory_state().total_bytes;

@@ -13,9 +13,11 @@ struct options {
 	struct cache_config cache;
 	struct fs_config fs;
 	struct trust_config trust;
+	struct tier_config tier;
 	const char *backing, *mountpoint;
 	char state[PATH_MAX]; /* "" for the usual place, or "none" */
-	char model[PATH_MAX], resize_model[PATH_MAX];
+	char model[PATH_MAX], resize_model[PATH_MAX], cache_dir[PATH_MAX];
+	const char *tier_option; /* the last that was given of those that need cache_dir */
 	struct learn_filter learn;
 	uint64_t size_min_bytes, size_max_bytes;
 	bool size_auto;

@@ -139,6 +139,11 @@ float *state_get_model(struct daemon *daemon, const char *name, size_t *size)
 	return search.weights;
 }
 
+static bool is_in_cache_dir(const struct daemon *daemon, const char *path)
+{
+	return daemon->tier && path_is_within(path, daemon->cache_dir.path);
+}
+
 int state_open(struct daemon *daemon, struct error *error)
 {
 	const char *given = daemon->options.state;
@@ -150,13 +155,15 @@ int state_open(struct daemon *daemon, struct error *error)
 		return -1;
 	if (!*given &&
 	    (!choose_usual_path(daemon->source, path) || path_is_within(path, daemon->mountpoint) ||
-	     path_is_within(path, daemon->source))) {
+	     path_is_within(path, daemon->source) || is_in_cache_dir(daemon, path))) {
 		log_warning("the usual place for state is not usable here, so none is kept; see "
 			    "state=PATH");
 		return 0;
 	}
 	if (path_is_within(path, daemon->mountpoint))
 		return FAIL(error, "state=%s: expected a file outside the mount point", given);
+	if (is_in_cache_dir(daemon, path))
+		return FAIL(error, "state=%s: expected a file outside cache_dir", given);
 	if (!*given)
 		make_parents(path);
 	if (!(daemon->state = calloc(1, sizeof(*daemon->state))))
@@ -284,6 +291,8 @@ static void *keep(void *argument)
 	pthread_mutex_lock(&state->lock);
 	with_store(daemon, false, load_notes, &restoring);
 	pthread_mutex_unlock(&state->lock);
+	if (daemon->tier)
+		tier_await_index(daemon->tier, NEVER);
 	state->restored = warm_run(&restoring.plan, daemon->fs.tree, &state->stopping);
 	warm_free(&restoring.plan);
 

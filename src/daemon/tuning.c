@@ -12,6 +12,7 @@
 #include "fs/notices.h"
 #include "insight/predictor.h"
 #include "store/models.h"
+#include "tree/saving.h"
 #include "util/memory.h"
 #include "util/size.h"
 
@@ -203,6 +204,7 @@ static void set_trust(struct daemon *daemon, const struct options *old,
 			log_warning("no memory to take names back from the kernel");
 	}
 	trust_configure(daemon->fs.tree, &options->trust, options->fs.attr_timeout_s);
+	saving_follow_trust(daemon->fs.tree);
 	notices_prune(&daemon->fs);
 }
 
@@ -214,6 +216,7 @@ static int set_locked(struct daemon *daemon, const char *list, struct error *err
 	double most = affordable_bytes(daemon, &memory, 0);
 
 	*options.model = '\0';
+	options.tier_option = NULL;
 	options.is_mounted = true;
 	if (options_apply(&options, list, error) || options_check(&options, error))
 		return -1;
@@ -228,10 +231,17 @@ static int set_locked(struct daemon *daemon, const char *list, struct error *err
 
 	bool is_new = options.cache.policy.type != old->cache.policy.type;
 
+	bool changes_tier = options.tier_option && daemon->tier;
+
+	if (changes_tier && tier_reconfigure(daemon->tier, &options.tier, error))
+		return -1;
 	if (is_new)
 		state_save(daemon);
-	if (reconfigure(daemon, &options, is_new, error))
+	if (reconfigure(daemon, &options, is_new, error)) {
+		if (changes_tier)
+			tier_reconfigure(daemon->tier, &old->tier, &(struct error){ "" });
 		return -1;
+	}
 	set_trust(daemon, old, &options);
 	daemon->tuning->options = options;
 	processes_set_filter(&daemon->fs.processes, options.learn);

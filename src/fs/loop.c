@@ -22,6 +22,7 @@
 #include "fs/flights.h"
 #include "fs/notices.h"
 #include "fs/wire.h"
+#include "tree/saving.h"
 
 #define TICK_NS NS_PER_MS
 #define WARY_NS (100 * NS_PER_MS) /* after a stall, how long to expect the backing to be slow */
@@ -222,6 +223,17 @@ static size_t listen_for_request(struct server *server)
 	return bytes;
 }
 
+static void carry_out(struct fs *fs, const struct fuse_buf *request)
+{
+	bool is_change = fs->tree->tier && wire_is_change(request->mem);
+
+	if (is_change)
+		saving_begin_change(fs->tree);
+	fuse_session_process_buf(fs->session, request);
+	if (is_change)
+		saving_end_change(fs->tree);
+}
+
 static void process(struct server *server, size_t bytes)
 {
 	struct loop *loop = server->loop;
@@ -236,7 +248,7 @@ static void process(struct server *server, size_t bytes)
 	}
 	wire_inspect(loop->fs, server->buffer, bytes);
 	if (flight_begin(loop->fs, server - loop->servers, server->buffer))
-		fuse_session_process_buf(loop->fs->session, &request);
+		carry_out(loop->fs, &request);
 	if (loop->fs->tree->unwanted_count >= PRUNE_AT)
 		notices_prune(loop->fs);
 	flight_end(loop->fs);

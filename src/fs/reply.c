@@ -6,6 +6,7 @@
 #include "fs/mappings.h"
 #include "fs/retries.h"
 #include "fs/rights.h"
+#include "tree/presence.h"
 
 /* The kernel's own numbers, which NFS lets out. */
 enum { FIRST_INTERNAL = 512, BAD_HANDLE = 521, NOT_SUPPORTED = 524 };
@@ -27,7 +28,8 @@ static int errno_for_kernel(int number)
 
 void reply_status(fuse_req_t req, int64_t result)
 {
-	fuse_reply_err(req, result < 0 ? errno_for_kernel((int)-result) : 0);
+	fuse_reply_err(req, result < 0 ? errno_for_kernel((int)-presence_hear(tree_of(req), result))
+				       : 0);
 }
 
 void reply_walk_failure(fuse_req_t req, int result)

@@ -17,6 +17,8 @@ static const struct flag {
 	{ "policy", 'p', "NAME,...", "policies, or all (mlclock,lru,arc,opt)" },
 	{ "size", 's', "SIZE,...", "cache sizes: 64M, or 1% of the footprint (1%,10%)" },
 	{ "blocks", 'b', "COUNT,...", "cache sizes in blocks" },
+	{ "tier-size", 't', "SIZE", "a disk tier behind each cache, as cache_size" },
+	{ "tier-policy", 'y', "NAME", "its policy (hazard)" },
 	{ "block-size", 'B', "SIZE", "the unit of caching (4K)" },
 	{ "format", 'f', "NAME", "the trace's format, in place of detecting it" },
 	{ "unit", 'u', "BYTES", "what the trace's addresses count" },
@@ -50,9 +52,10 @@ static int add_policy(struct arguments *arguments, const char *name, struct erro
 	return policy_choose(name, 0, &arguments->policies[arguments->policy_count++], error);
 }
 
-static int add_size(struct arguments *arguments, const char *text, bool in_blocks,
-		    struct error *error)
+static int read_size(const char *flag, const char *text, struct cache_size *read,
+		     struct error *error)
 {
+	bool in_blocks = !strcmp(flag, "blocks");
 	struct cache_size size = { .unit = in_blocks	       ? IN_BLOCKS
 					   : strchr(text, '%') ? IN_SHARE
 							       : IN_BYTES };
@@ -62,13 +65,20 @@ static int add_size(struct arguments *arguments, const char *text, bool in_block
 	if (size.unit == IN_SHARE ? !parse_share(text, &size.share) || size.share <= 0
 				  : !in_blocks && (!parse_size(text, &size.count) || !size.count))
 		return FAIL(error,
-			    "--size %.64s: expected bytes, such as 64M, or a share of the "
+			    "--%s %.64s: expected bytes, such as 64M, or a share of the "
 			    "footprint, such as 1%%",
-			    text);
+			    flag, text);
+	*read = size;
+	return 0;
+}
+
+static int add_size(struct arguments *arguments, const char *text, bool in_blocks,
+		    struct error *error)
+{
 	if (arguments->size_count == MAX_SIZES)
 		return FAIL(error, "the limit is %d sizes", MAX_SIZES);
-	arguments->sizes[arguments->size_count++] = size;
-	return 0;
+	return read_size(in_blocks ? "blocks" : "size", text,
+			 &arguments->sizes[arguments->size_count++], error);
 }
 
 static int add_list(struct arguments *arguments, int code, const char *list, struct error *error)
@@ -162,6 +172,11 @@ static int apply(struct arguments *arguments, const struct flag *flag, const cha
 {
 	if (strchr("psb", flag->code))
 		return add_list(arguments, flag->code, value, error);
+	if (flag->code == 't')
+		return read_size(flag->name, value, &arguments->tier_size, error);
+	if (flag->code == 'y')
+		return policy_choose(value, POLICY_CLAIRVOYANT | POLICY_TRAINED,
+				     &arguments->tier_policy, error);
 	if (flag->code == 'f')
 		return (arguments->reading.format = format_find(value, error)) ? 0 : -1;
 
@@ -178,6 +193,12 @@ static int finish(struct arguments *arguments, struct error *error)
 		return FAIL(error, "--from must come before --to");
 	if (arguments->command != SIM_REPLAY && arguments->trace_count > 1)
 		return FAIL(error, "this command takes one trace");
+	if (arguments->tier_policy.type && !arguments_have_tier(arguments))
+		return FAIL(error, "--tier-policy needs --tier-size");
+	if (arguments_have_tier(arguments) && arguments->reading.block_bytes % PAGE_BYTES)
+		return FAIL(error, "--tier-size needs a --block-size that is a multiple of 4K");
+	if (!arguments->tier_policy.type)
+		arguments->tier_policy.type = &policy_hazard;
 	if (arguments->command == SIM_TRAIN) {
 		if (arguments->policy_count != 1 ||
 		    !(arguments->policies[0].type->flags & POLICY_TRAINED))

@@ -19,6 +19,8 @@ struct arguments {
 	struct policy_choice policies[MAX_POLICIES];
 	struct cache_size sizes[MAX_SIZES];
 	size_t policy_count, size_count;
+	struct cache_size tier_size; /* all zero for none */
+	struct policy_choice tier_policy;
 	struct reader_options reading;
 	enum report_format output;
 	enum plot_kind plot_kind;
@@ -29,6 +31,11 @@ struct arguments {
 	char **traces;
 	int trace_count;
 };
+
+static inline bool arguments_have_tier(const struct arguments *arguments)
+{
+	return arguments->tier_size.count || arguments->tier_size.share > 0;
+}
 
 int arguments_parse(struct arguments *arguments, int argc, char **argv, struct error *error);
 void arguments_print_help(FILE *out);

@@ -14,11 +14,14 @@ struct comparison {
 	struct plot plot;
 };
 
-static const char *const columns[] = {
-	"trace",	   "policy",	      "blocks",		 "accesses",   "misses",
-	"miss_ratio",	   "clean_evictions", "dirty_evictions", "write_runs", "modelled_s",
-	"modelled_seek_s", "ns_per_access",   "policy_bytes",	 NULL,
-};
+#define COLUMNS                                                                                    \
+	"trace", "policy", "blocks", "accesses", "misses", "miss_ratio", "clean_evictions",        \
+		"dirty_evictions", "write_runs", "modelled_s", "modelled_seek_s", "ns_per_access", \
+		"policy_bytes"
+
+static const char *const columns[] = { COLUMNS, NULL };
+static const char *const tier_columns[] = { COLUMNS,	   "tier_blocks", "tier_hits",
+					    "tier_misses", "tier_writes", NULL };
 
 /* A model file need not have something for every policy that learns, but it must for one. */
 static int load_models(struct comparison *comparison, struct error *error)
@@ -60,6 +63,12 @@ static void add_row(struct report *report, const struct replay *replay)
 	report_real(report, replay_modelled_s(replay) + replay->seek_s, 4);
 	report_real(report, ratio_of(replay->cpu_ns, (double)replay->accesses), 1);
 	report_count(report, replay->policy_bytes);
+	if (!replay->tier_blocks)
+		return;
+	report_count(report, replay->tier_blocks);
+	report_count(report, replay->tier_hits);
+	report_count(report, replay->read_misses);
+	report_count(report, replay->tier_writes);
 }
 
 static int by_x(const void *a, const void *b)
@@ -105,7 +114,11 @@ static int plan(const struct comparison *comparison, struct trace *trace, struct
 	const struct arguments *arguments = comparison->arguments;
 	struct policy_config config = { .learning_rate = arguments->learning_rate,
 					.ghost_ratio = arguments->ghost_ratio };
+	uint32_t tier_blocks = 0;
 
+	if (arguments_have_tier(arguments) &&
+	    cache_size_blocks(&arguments->tier_size, trace, &tier_blocks, error))
+		return -1;
 	for (size_t size = 0; size < arguments->size_count; size++) {
 		if (cache_size_blocks(&arguments->sizes[size], trace, &config.frames, error))
 			return -1;
@@ -118,6 +131,8 @@ static int plan(const struct comparison *comparison, struct trace *trace, struct
 			replay->to = (uint64_t)(arguments->to * (double)trace->accesses);
 			replay->model = comparison->models[i].weights;
 			replay->model_size = comparison->models[i].size;
+			replay->tier_policy = arguments->tier_policy;
+			replay->tier_blocks = tier_blocks;
 			replay->keeps_model = arguments->save_model;
 			if (replay->policy.type->flags & POLICY_CLAIRVOYANT && !trace->next_uses &&
 			    trace_foresee(trace, error))
@@ -173,7 +188,10 @@ int compare_run(const struct arguments *arguments, struct error *error)
 {
 	static const char *const labels[] = { "miss ratio", "hit ratio", "the learner's loss",
 					      "block written" };
-	struct comparison comparison = { .arguments = arguments, .report.columns = columns };
+	struct comparison comparison = { .arguments = arguments,
+					 .report.columns = arguments_have_tier(arguments)
+								   ? tier_columns
+								   : columns };
 	const char *slash = strrchr(arguments->traces[0], '/');
 	bool by_size = arguments->plot_kind == PLOT_SIZE;
 	int result = load_models(&comparison, error);

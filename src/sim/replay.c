@@ -30,6 +30,7 @@ struct outcome {
 struct player {
 	struct replay *replay;
 	struct shadow_cache shadow;
+	struct tier_model tier;
 	struct cursor cursor;
 	uint64_t heads[2];     /* reads and writes queue apart, so each has its own */
 	uint64_t write_stride; /* one write in this many is plotted */
@@ -65,10 +66,31 @@ static void move_head(struct player *player, bool write, uint64_t block)
 	player->heads[write] = block + 1;
 }
 
+/* Returns whether the tier had all of the block. */
+static bool pass_through_tier(struct player *player, uint64_t block, bool write)
+{
+	struct replay *replay = player->replay;
+	uint64_t pages = replay->trace->block_bytes / PAGE_BYTES, missing = 0;
+
+	if (!replay->tier_blocks)
+		return false;
+	for (uint64_t page = block * pages, left = pages, count; left;
+	     left -= count, page += count) {
+		count = MIN(left, UNIT_PAGES - page % UNIT_PAGES);
+		missing |= tier_model_access(
+			&player->tier, page / UNIT_PAGES,
+			UINT64_MAX >> (UNIT_PAGES - count) << page % UNIT_PAGES, write);
+	}
+	replay->tier_hits += !write && !missing;
+	replay->tier_writes = player->tier.written / MAX(pages, 1);
+	return !missing;
+}
+
 static void write_block(struct player *player, uint64_t block)
 {
 	struct replay *replay = player->replay;
 
+	pass_through_tier(player, block, true);
 	replay->write_runs += !replay->writes || block != player->heads[true];
 	move_head(player, true, block);
 	if (replay->writes++ % player->write_stride)
@@ -96,7 +118,7 @@ static void account(struct player *player, const struct policy_access *access,
 	replay->dirty_evictions += outcome->dirty;
 	if (outcome->dirty)
 		write_block(player, outcome->victim);
-	if (!access->write) {
+	if (!access->write && !pass_through_tier(player, access->key, false)) {
 		replay->read_misses++;
 		move_head(player, false, access->key);
 	}
@@ -203,7 +225,11 @@ static int run_one(struct replay *replay, struct crew *crew, struct error *error
 	struct player *player;
 	int result;
 
-	if (ARENA_NEW(&arena, player, 1) && shadow_cache_init(&player->shadow, &arena, policy)) {
+	if (ARENA_NEW(&arena, player, 1) && shadow_cache_init(&player->shadow, &arena, policy) &&
+	    (!replay->tier_blocks ||
+	     tier_model_init(&player->tier, replay->tier_policy,
+			     replay->tier_blocks * (replay->trace->block_bytes / PAGE_BYTES),
+			     false))) {
 		player->replay = replay;
 		player->cursor.trace = replay->trace;
 		player->write_stride = 1;
@@ -213,6 +239,8 @@ static int run_one(struct replay *replay, struct crew *crew, struct error *error
 		result = FAIL(error, "no memory for %s with %u blocks", replay->policy.type->name,
 			      replay->config.frames);
 	}
+	if (player)
+		tier_model_free(&player->tier);
 	policy_destroy(policy);
 	arena_free(&arena);
 	return result;

@@ -5,6 +5,7 @@
 
 #include "policies/registry.h"
 #include "sim/trace.h"
+#include "tier/model.h"
 
 enum { REPLAY_WINDOWS = 200, REPLAY_WRITES = 2048 };
 
@@ -21,10 +22,13 @@ struct replay {
 	const float *model;
 	size_t model_size;
 	bool keeps_model;
+	struct policy_choice tier_policy;
+	uint64_t tier_blocks; /* or 0 */
 
 	/* What came of it. */
 	uint64_t accesses, misses, read_misses, clean_evictions, dirty_evictions, writes,
 		write_runs;
+	uint64_t tier_hits, tier_writes; /* blocks */
 	double seek_s, cpu_ns;
 	size_t policy_bytes;
 	float *learned; /* malloc'd, if it was to be kept */

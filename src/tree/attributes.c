@@ -6,6 +6,7 @@
 
 #include "backing/caller.h"
 #include "backing/clock.h"
+#include "backing/origin.h"
 #include "tree/changes.h"
 #include "tree/extras.h"
 #include "tree/opening.h"
@@ -233,7 +234,7 @@ int tree_set_attributes(struct tree *tree, struct node *node, const struct setti
 	/* A call that failed may have done some of it. */
 	tree_lock(tree);
 	trust_note_change_locked(tree, node);
-	node->distrusted = true;
+	node->distrusted |= !backing_is_gone(result);
 	tree_unlock(tree);
 	if (!result && !(result = grip_look(tree, &grip))) {
 		learn(node, setting, &before, &grip.stat.st);
@@ -275,13 +276,18 @@ static int statfs_of_root(struct tree *tree, struct statvfs *st)
 	tree->churn_bytes = 0;
 
 	int64_t asked_ns = now_ns();
-	int result = backing_statfs(tree->backing->root_fd, st);
+	struct statvfs now;
+	int result = tree->is_away ? -EHOSTDOWN : backing_statfs(tree->backing->root_fd, &now);
 
+	/* df and mount ask this of every filesystem, so a backing that is gone keeps its figures.
+	 */
+	if (result)
+		return tree->tier && backing_is_gone(result) ? 0 : result;
 	tree_lock(tree);
-	tree->space = *st;
-	tree->space_ns = result ? 0 : asked_ns;
+	tree->space = *st = now;
+	tree->space_ns = asked_ns;
 	tree_unlock(tree);
-	return result;
+	return 0;
 }
 
 int tree_statfs(struct tree *tree, struct node *node, struct statvfs *st)

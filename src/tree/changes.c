@@ -6,6 +6,8 @@
 
 #include "backing/caller.h"
 #include "backing/clock.h"
+#include "tier/ledger.h"
+#include "tree/copies.h"
 #include "tree/trust.h"
 
 /* On a coarse clock, a writeback later than this gives a time that is plainly not the write's. */
@@ -80,16 +82,18 @@ void stamp_settle_mode(const struct node *node, int fd)
 	pthread_mutex_unlock(&node->contents->lock);
 }
 
-static void begin(const struct node *node, int fd, const char *name, bool of_data)
+static void begin(struct node *node, int fd, const char *name, bool of_data)
 {
 	struct contents *contents = node->contents;
 	struct backing_stat stat;
 
+	tier_begin_change(contents->tree->tier);
 	pthread_mutex_lock(&contents->lock);
 	if (!contents->changing++)
 		contents->foreign |= stamp_ask(node, fd, name, &stat) ||
 				     !stamp_is_of(&contents->stamp, &stat.st);
 	contents->owes_mtime |= of_data;
+	copy_follow(node, false);
 	pthread_mutex_unlock(&contents->lock);
 }
 
@@ -175,6 +179,13 @@ static bool end_locked(struct node *node, struct cache_file *blocks, int fd, con
 
 struct change change_begin(struct tree *tree, struct node *node, int fd, const char *name)
 {
+	struct backing_stat stat;
+
+	/* A copy in the tier must follow the stamp too. */
+	if (node && !node->contents && copy_count_pages(tree, node)) {
+		node_recall(tree, node, &stat);
+		contents_create(tree, node, &stat.st);
+	}
 	if (!node || !node->contents)
 		return (struct change){ 0 };
 	begin(node, fd, name, false);
@@ -216,7 +227,9 @@ void change_end(struct tree *tree, const struct change *change, int fd, const ch
 		contents->ctime =
 			last ? stat.st.st_ctim : backing_now(change->node->mount, contents->coarse);
 	pthread_mutex_unlock(&contents->times_lock);
+	copy_follow(change->node, true);
 	pthread_mutex_unlock(&contents->lock);
+	tier_end_change(tree->tier);
 	cache_release(tree->cache, blocks);
 }
 
@@ -233,5 +246,7 @@ void change_end_for_cache(void *context, int fd)
 
 	pthread_mutex_lock(&node->contents->lock);
 	end_locked(node, node->contents->blocks, fd, "", &stat);
+	copy_follow(node, true);
 	pthread_mutex_unlock(&node->contents->lock);
+	tier_end_change(node->contents->tree->tier);
 }

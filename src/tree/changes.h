@@ -13,7 +13,7 @@ bool stamp_defer(struct tree *tree, const struct node *node, const struct cache_
 /* Gives the backing file any mode that was left so. */
 void stamp_settle_mode(const struct node *node, int fd);
 
-/* Goes round a rename, link, chmod... Costs nothing if the file has never been opened. */
+/* Goes round a rename, link, chmod... Costs nothing if the file is in no cache. */
 struct change {
 	struct node *node; /* or NULL */
 	struct cache_file *blocks;

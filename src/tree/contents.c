@@ -2,10 +2,10 @@
 #include "tree/contents.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "tree/changes.h"
+#include "tree/copies.h"
 
 static void describe(void *context, struct cache_file_name *name)
 {
@@ -56,28 +56,10 @@ static struct cache_file_facts facts_of(struct tree *tree, struct node *node,
 					  .order = stat->identity.inode };
 }
 
-static bool contents_create(struct tree *tree, struct node *node, const struct stat *st)
-{
-	struct contents *contents = calloc(1, sizeof(*contents)), *none = NULL;
-
-	if (!contents)
-		return false;
-	contents->tree = tree;
-	contents->epoch = contents->kernel_epoch = ++tree->epoch;
-	contents->may_have_capabilities = true;
-	contents->stamp.size = -1;
-	pthread_mutex_init(&contents->lock, NULL);
-	pthread_mutex_init(&contents->times_lock, NULL);
-	stamp_take(node, contents, st);
-	if (!atomic_compare_exchange_strong(&node->contents, &none, contents))
-		free(contents);
-	return true;
-}
-
 int contents_open(struct tree *tree, struct node *node, const struct backing_stat *stat,
 		  struct cache_file **blocks)
 {
-	if (!node->contents && !contents_create(tree, node, &stat->st))
+	if (!contents_create(tree, node, &stat->st))
 		return -ENOMEM;
 
 	struct contents *contents = node->contents;
@@ -85,6 +67,10 @@ int contents_open(struct tree *tree, struct node *node, const struct backing_sta
 
 	pthread_mutex_lock(&contents->lock);
 	facts.size = contents->stamp.size;
+	facts.copy = contents->copy;
+	/* It was under another of the file's names, which has gone. */
+	if (contents->copy && !tier_has_path(contents->copy))
+		copy_reset(node);
 
 	int made = cache_open(tree->cache, &contents->blocks, &facts, blocks);
 
@@ -112,6 +98,7 @@ int contents_reload(struct tree *tree, struct node *node, int fd, struct backing
 		stamp_take(node, contents, &now.st);
 		node_see(tree, node, &now);
 	}
+	copy_reset(node);
 	pthread_mutex_unlock(&contents->lock);
 	contents->epoch = ++tree->epoch;
 	contents->may_have_capabilities = true;

@@ -15,7 +15,7 @@ struct descriptor {
 	struct node *node;
 	int fd;
 	uint32_t users;
-	bool pinned;
+	bool pinned, outdated;
 	int64_t idle_since_ns;
 };
 
@@ -106,11 +106,28 @@ void descriptors_stop(struct tree *tree)
 	free(all);
 }
 
+void descriptors_outdate(struct tree *tree)
+{
+	tree_lock(tree);
+	for (struct table_item *item = NULL; (item = table_next(&tree->nodes, item));) {
+		struct descriptor *descriptor = CONTAINER_OF(item, struct node, item)->descriptor;
+
+		if (descriptor)
+			descriptor->outdated = true;
+	}
+	tree_unlock(tree);
+}
+
+bool descriptor_is_usable_locked(const struct node *node)
+{
+	return node->descriptor && !node->descriptor->outdated;
+}
+
 static int borrow_locked(struct tree *tree, struct node *node)
 {
 	struct descriptor *descriptor = node->descriptor;
 
-	if (!descriptor)
+	if (!descriptor_is_usable_locked(node))
 		return -ENOENT;
 	if (!descriptor->users++)
 		dequeue(tree->descriptors, descriptor);
@@ -130,10 +147,12 @@ int descriptor_borrow(struct tree *tree, struct node *node)
 int descriptor_offer(struct tree *tree, struct node *node, int fd)
 {
 	tree_lock(tree);
+	if (node->descriptor && node->descriptor->outdated)
+		node->descriptor->outdated = backing_replace(node->descriptor->fd, fd);
 
 	int lent = borrow_locked(tree, node);
 
-	if (lent < 0 && (node->descriptor = malloc(sizeof(*node->descriptor)))) {
+	if (!node->descriptor && (node->descriptor = malloc(sizeof(*node->descriptor)))) {
 		*node->descriptor = (struct descriptor){ .node = node, .fd = fd, .users = 1 };
 		node->references++;
 		lent = fd;

@@ -21,5 +21,9 @@ int descriptor_offer(struct tree *tree, struct node *node, int fd);
 void descriptor_pin(struct tree *tree, struct node *node);
 bool descriptor_is_pinned_locked(const struct node *node);
 
+/* They are of a mount that has gone. Each is as good as none, until an offer takes its number. */
+void descriptors_outdate(struct tree *tree);
+bool descriptor_is_usable_locked(const struct node *node);
+
 /* Closes it if it is idle. A pin holds only while the kernel knows the node. */
 void descriptor_close_if_idle(struct tree *tree, struct node *node);

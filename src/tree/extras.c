@@ -89,34 +89,36 @@ static void make_room(struct tree *tree, struct node *node, const char *key)
 	}
 }
 
-void extra_put(struct tree *tree, struct node *node, const char *key, const char *value,
-	       ssize_t result, int64_t asked_ns)
+void extra_add_locked(struct tree *tree, struct node *node, const char *key, const char *value,
+		      ssize_t result, int64_t asked_ns)
 {
 	size_t key_bytes = strlen(key) + 1,
 	       bytes = sizeof(struct extra) + key_bytes + MAX(result, 0);
-	bool is_lasting = result >= 0 || result == -ENODATA || result == -EOPNOTSUPP;
-	struct extra *extra =
-		tree->ttl_ns && is_lasting && bytes <= MOST_BYTES ? calloc(1, bytes + 1) : NULL;
+	struct extra *extra = bytes <= MOST_BYTES ? calloc(1, bytes + 1) : NULL;
 
 	if (!extra)
 		return;
-	*extra = (struct extra){ .seen_ns = asked_ns,
-				 .result = (int32_t)result,
-				 .bytes = bytes + MALLOC_OVERHEAD };
+	make_room(tree, node, key);
+	*extra = (struct extra){ node->extras, asked_ns, (int32_t)result, bytes + MALLOC_OVERHEAD };
 	memcpy(extra->text, key, key_bytes);
 	if (result > 0)
 		memcpy(extra->text + key_bytes, value, result);
+	node->extras = extra;
+	tree->kept_bytes += extra->bytes;
+	node_mark_unsaved_locked(tree, node);
+}
+
+void extra_put(struct tree *tree, struct node *node, const char *key, const char *value,
+	       ssize_t result, int64_t asked_ns)
+{
+	if (!tree->ttl_ns || (result < 0 && result != -ENODATA && result != -EOPNOTSUPP))
+		return;
 	tree_lock(tree);
 	/* Whoever has looked at the node since may have changed it. */
 	if (asked_ns >= node->seen_ns && node->name_count + (node == tree->root) &&
 	    !node->unwanted) {
-		make_room(tree, node, key);
-		extra->next = node->extras;
-		node->extras = extra;
-		tree->kept_bytes += extra->bytes;
-		extra = NULL;
+		extra_add_locked(tree, node, key, value, result, asked_ns);
 		trust_trim_locked(tree);
 	}
 	tree_unlock(tree);
-	free(extra);
 }

@@ -15,6 +15,10 @@ bool extra_get(struct tree *tree, struct node *node, const char *key, char *valu
 void extra_put(struct tree *tree, struct node *node, const char *key, const char *value,
 	       ssize_t result, int64_t asked_ns);
 
+/* The same, with no question of whether the node should have it. */
+void extra_add_locked(struct tree *tree, struct node *node, const char *key, const char *value,
+		      ssize_t result, int64_t asked_ns);
+
 /* Whether one is kept, of any age, and has another value. */
 bool extra_contradicts(struct tree *tree, const struct node *node, const char *key,
 		       const char *value, size_t size);

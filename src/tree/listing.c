@@ -7,8 +7,10 @@
 
 #include "backing/caller.h"
 #include "backing/names.h"
+#include "backing/origin.h"
 #include "tree/descriptors.h"
 #include "tree/lookup.h"
+#include "tree/restoring.h"
 #include "tree/trust.h"
 
 /*
@@ -18,7 +20,7 @@
 #define KERNEL_COPY_NS (60 * NS_PER_S)
 #define TOO_LARGE_NS (60 * NS_PER_S) /* how long not to try again */
 
-enum { ENTRY_BYTES = 400, MOST_COOKIES = 1 << 30 };
+enum { MOST_COOKIES = 1 << 30 };
 
 struct listing {
 	pthread_mutex_t lock; /* the kernel's own ordering is invisible from here */
@@ -63,7 +65,7 @@ static int check_fetch_locked(const struct tree *tree, const struct fetch *fetch
 {
 	if (directory_of(fetch->node)->changed_ns >= fetch->start_ns)
 		return -EAGAIN;
-	return tree->ttl_ns && fetch->count * ENTRY_BYTES <= tree->kept_limit &&
+	return tree->ttl_ns && fetch->count * TRUST_ENTRY_BYTES <= tree->kept_limit &&
 			       tree->kept_bytes <= tree->kept_limit + tree->kept_limit / 16
 		       ? 0
 		       : -E2BIG;
@@ -160,7 +162,10 @@ int listing_fetch(struct tree *tree, struct node *node, bool keeps_atime, listin
 		close_stream(tree, node, stream);
 	tree_lock(tree);
 	result = result ? result : sweep_locked(tree, &fetch);
-	directory->listed_ns = result ? 0 : fetch.start_ns;
+	if (!backing_is_gone(result)) {
+		directory->listed_ns = result ? 0 : fetch.start_ns;
+		directory_mark_unsaved_locked(tree, node);
+	}
 	directory->too_large_ns = result == -E2BIG ? fetch.start_ns : 0;
 	directory->readers--;
 	directory->fetching = false;
@@ -195,6 +200,7 @@ int listing_open(struct tree *tree, struct node *node, bool keeps_atime, struct 
 	pthread_mutex_init(&listing->lock, NULL);
 	listing->directory = node;
 	listing->keeps_atime = keeps_atime;
+	restore_directory(tree, node);
 	tree_lock(tree);
 
 	bool is_whole = is_whole_locked(tree, directory);
@@ -202,10 +208,12 @@ int listing_open(struct tree *tree, struct node *node, bool keeps_atime, struct 
 
 	listing->is_reader = may_fit_locked(tree, node);
 	directory->readers += listing->is_reader;
-	terms->may_keep = listing->is_reader && tree->ttl_ns - age_ns >= KERNEL_COPY_NS;
-	terms->has_them =
-		terms->may_keep && is_whole && directory->kernel_version == directory->version;
-	listing->renews_kernel = terms->may_keep && !terms->has_them;
+	if (terms) {
+		terms->may_keep = listing->is_reader && tree->ttl_ns - age_ns >= KERNEL_COPY_NS;
+		terms->has_them = terms->may_keep && is_whole &&
+				  directory->kernel_version == directory->version;
+		listing->renews_kernel = terms->may_keep && !terms->has_them;
+	}
 	tree_unlock(tree);
 
 	int result =

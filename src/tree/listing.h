@@ -12,6 +12,7 @@ struct listing_terms {
 	bool has_them; /* from an earlier open, and they are still right */
 };
 
+/* `terms` is NULL if it is not for the kernel. */
 int listing_open(struct tree *tree, struct node *directory, bool keeps_atime,
 		 struct listing **listing, struct listing_terms *terms);
 void listing_close(struct tree *tree, struct listing *listing);

@@ -9,10 +9,13 @@
 #include "backing/caller.h"
 #include "backing/clock.h"
 #include "backing/names.h"
+#include "backing/origin.h"
 #include "tree/contents.h"
+#include "tree/copies.h"
 #include "tree/descriptors.h"
 #include "tree/extras.h"
 #include "tree/identity.h"
+#include "tree/restoring.h"
 #include "tree/tickets.h"
 #include "tree/trust.h"
 
@@ -93,9 +96,10 @@ static int stat_from_backing(struct tree *tree, struct node *node, struct entry 
 	tree_unlock(tree);
 	if (!result) {
 		lookup_show(tree, &grip, entry);
-	} else if (result == -ESTALE && is_kept) {
+	} else if ((result == -ESTALE && is_kept) ||
+		   (tree->tier && node == tree->root && backing_is_gone(result))) {
 		lookup_recall(tree, node, entry);
-		entry->age_ns = 0;
+		entry->age_ns = node == tree->root ? NEVER : 0;
 		result = 0;
 	}
 	grip_release(tree, &grip);
@@ -303,6 +307,21 @@ static void conclude(struct tree *tree, const struct finding *finding, struct en
 	node_put(tree, node);
 }
 
+static int find(struct tree *tree, struct finding *finding, struct entry *entry)
+{
+	int fd = resolve_directory(tree, finding->parent), result;
+
+	if (fd < 0)
+		return fd;
+	do
+		result = find_once(tree, fd, finding);
+	while (result > 0);
+	descriptor_return(tree, finding->parent);
+	if (!result)
+		conclude(tree, finding, entry);
+	return result;
+}
+
 /* A whole listing answers for the names that it lacks, unless one differs from them only in case.
  */
 static int64_t absent_since_locked(const struct tree *tree, const struct node *parent,
@@ -359,23 +378,25 @@ int tree_lookup(struct tree *tree, struct node *parent, const char *name, enum l
 	if (strlen(name) >= BACKING_NAME_BYTES)
 		return -ENAMETOOLONG;
 
-	int result = tree->ttl_ns && kind != LOOKUP_FRESH && caller_may_enter(parent->mount)
-			     ? recall_name(tree, &finding, entry)
-			     : -EAGAIN;
+	bool may_recall = tree->ttl_ns && kind != LOOKUP_FRESH && caller_may_enter(parent->mount);
+	int result = may_recall ? recall_name(tree, &finding, entry) : -EAGAIN;
 
+	if (result == -EAGAIN && kind != LOOKUP_IN_MEMORY && restore_directory(tree, parent) &&
+	    may_recall)
+		result = recall_name(tree, &finding, entry);
 	if (kind == LOOKUP_IN_MEMORY || trust_count(tree, result != -EAGAIN))
 		return result;
+	result = find(tree, &finding, entry);
+	/* There is no making sure while the backing is gone. */
+	if (may_recall && backing_is_gone(result)) {
+		finding = (struct finding){ .parent = parent,
+					    .name = name,
+					    .kind = LOOKUP_FOR_LISTING };
 
-	int fd = resolve_directory(tree, parent);
+		int recalled = recall_name(tree, &finding, entry);
 
-	if (fd < 0)
-		return fd;
-	do
-		result = find_once(tree, fd, &finding);
-	while (result > 0);
-	descriptor_return(tree, parent);
-	if (!result)
-		conclude(tree, &finding, entry);
+		result = recalled == -EAGAIN ? result : recalled;
+	}
 	return result;
 }
 
@@ -395,13 +416,16 @@ int lookup_made(struct tree *tree, struct node *parent, const char *name,
 	struct backing_mount *mount = mount_of(tree, &finding);
 
 	tree_lock(tree);
+	copies_remove_locked(tree, parent, name);
 
 	int result = bind_locked(tree, &finding, mount);
 
 	/* It is empty, and that answers each lookup that comes before a create in it. */
 	if (!result && finding.node->type == S_IFDIR &&
-	    TAILQ_EMPTY(&directory_of(finding.node)->children))
+	    TAILQ_EMPTY(&directory_of(finding.node)->children)) {
 		directory_of(finding.node)->listed_ns = tree->ttl_ns ? stat->asked_ns : 0;
+		directory_mark_unsaved_locked(tree, finding.node);
+	}
 	tree_unlock(tree);
 	if (result)
 		node_put(tree, finding.node);

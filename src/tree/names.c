@@ -10,6 +10,7 @@
 #include "backing/caller.h"
 #include "backing/listing.h"
 #include "tree/changes.h"
+#include "tree/copies.h"
 #include "tree/descriptors.h"
 #include "tree/identity.h"
 #include "tree/parents.h"
@@ -277,8 +278,10 @@ static int remove_once(struct tree *tree, struct subject *subject, bool director
 	if (!result)
 		note_loss(tree, subject, keeps);
 	tree_lock(tree);
-	if (!result)
+	if (!result) {
+		copies_remove_locked(tree, subject->parent, subject->name);
 		unname_locked(tree, subject);
+	}
 	tickets_resume_locked(tree, subject->hash);
 	tree_unlock(tree);
 	return result;
@@ -316,12 +319,14 @@ static void forget_absence_locked(struct tree *tree, const struct subject *subje
 {
 	name_set_listed_locked(tree, subject->parent, subject->name, 0, 0);
 	directory_of(subject->parent)->listed_ns = 0;
+	directory_mark_unsaved_locked(tree, subject->parent);
 }
 
 /* Without memory for the name, a node is stale until the next lookup. */
 static void swap_names_locked(struct tree *tree, const struct subject *from,
 			      const struct subject *to, bool exchange)
 {
+	copies_rename_locked(tree, from->parent, from->name, to->parent, to->name, exchange);
 	unname_locked(tree, from);
 	unname_locked(tree, to);
 	if (from->node)

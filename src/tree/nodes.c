@@ -6,8 +6,12 @@
 #include <string.h>
 #include <wctype.h>
 
+#include "tree/stamps.h"
+
 uint64_t tree_number(const struct tree *tree, uint64_t device, uint64_t inode)
 {
+	if (tree->returns && node_makes_up_numbers(tree->root))
+		inode ^= tree->returns << 48;
 	if (!tree->root || device == tree->root->identity.device)
 		return inode;
 	return inode ^ ((hash_u64(device) | 1) << 33 >> 1);
@@ -65,6 +69,46 @@ struct node *node_create_locked(struct tree *tree, struct backing_mount *mount,
 		directory_of(node)->next_cookie = FIRST_COOKIE;
 	}
 	return node;
+}
+
+void node_set_identity_locked(struct tree *tree, struct node *node,
+			      const struct backing_identity *identity)
+{
+	node->identity = *identity;
+	if (!node_trusts(node, TRUST_NUMBERS))
+		return;
+	table_remove(&tree->nodes, &node->item);
+	table_add(&tree->nodes, &node->item, backing_identity_hash(identity));
+}
+
+/* A first record needs its token in the record above. */
+void directory_mark_unsaved_locked(struct tree *tree, struct node *node)
+{
+	while (node && tree->tier && tree->ttl_ns && !tree->is_restoring) {
+		struct directory *directory = directory_of(node);
+		bool is_first = !directory->token;
+
+		if (!directory->is_unsaved) {
+			directory->next_unsaved = tree->unsaved;
+			tree->unsaved = node;
+			node->references++;
+		}
+		directory->is_unsaved = true;
+		directory->record = RECORD_READ;
+		directory->token =
+			is_first ? (uint32_t)random_next(&tree->tokens) | 1 : directory->token;
+		node = is_first && node->name_count ? LIST_FIRST(&node->names)->parent : NULL;
+	}
+}
+
+/* The root has no directory to be in, and is in its own record. */
+void node_mark_unsaved_locked(struct tree *tree, struct node *node)
+{
+	if (node == tree->root && directory_of(node)->record == RECORD_READ)
+		directory_mark_unsaved_locked(tree, node);
+	for (const struct name *name = tree->tier ? LIST_FIRST(&node->names) : NULL; name;
+	     name = LIST_NEXT(name, of_node))
+		directory_mark_unsaved_locked(tree, name->parent);
 }
 
 struct node *node_by_identity_locked(const struct tree *tree, const struct backing_stat *stat)
@@ -140,6 +184,17 @@ static void unlist(struct tree *tree, struct name *name)
 		directory->listed_ns = 0;
 		directory->version++;
 	}
+	if (directory->token && !directory->is_unsaved && directory->record == RECORD_READ)
+		directory->record = RECORD_UNREAD;
+}
+
+static void free_contents(struct node *node)
+{
+	struct contents *contents = atomic_exchange(&node->contents, NULL);
+
+	if (contents)
+		tier_close(contents->copy);
+	free(contents);
 }
 
 static bool is_kept(const struct node *node)
@@ -163,8 +218,7 @@ static void retire(struct tree *tree, struct node *node, struct name_queue *pend
 	offer_to_kernel(tree, node);
 	if (node->lookups)
 		return;
-	if (node->contents)
-		free(atomic_exchange(&node->contents, NULL));
+	free_contents(node);
 	if (is_kept(node))
 		return;
 	for (struct name *name; (name = LIST_FIRST(&node->names));) {
@@ -229,7 +283,7 @@ void nodes_free(struct tree *tree)
 
 		next = table_next(&tree->nodes, item);
 		node_drop_extras_locked(tree, node, true);
-		free(node->contents);
+		free_contents(node);
 		free(node);
 	}
 	table_free(&tree->names);
@@ -386,6 +440,7 @@ int name_bind_locked(struct tree *tree, struct node *node, struct node *parent, 
 	charge(tree, name, 1);
 	set_present(name, node->type);
 	node_review_sharing_locked(node);
+	directory_mark_unsaved_locked(tree, parent);
 	if (tree->ttl_ns)
 		name_keep_locked(tree, name);
 	if (former && former != node) {
@@ -395,10 +450,24 @@ int name_bind_locked(struct tree *tree, struct node *node, struct node *parent, 
 	return 0;
 }
 
+int name_add_locked(struct tree *tree, struct node *node, struct node *parent, const char *text,
+		    int64_t seen_ns)
+{
+	struct name *first = LIST_FIRST(&node->names);
+	int result = name_bind_locked(tree, node, parent, text, seen_ns);
+
+	if (first) {
+		LIST_REMOVE(first, of_node);
+		LIST_INSERT_HEAD(&node->names, first, of_node);
+	}
+	return result;
+}
+
 void name_release_locked(struct tree *tree, struct name *name)
 {
 	if (!name)
 		return;
+	directory_mark_unsaved_locked(tree, name->parent);
 
 	struct node *node = unbind(tree, name);
 
@@ -414,6 +483,8 @@ void name_set_absent_locked(struct tree *tree, struct node *parent, const char *
 
 	if (!name && (!tree->ttl_ns || !(name = name_create(tree, parent, text))))
 		return;
+	if (!name->absent || seen_ns > MAX(name->seen_ns, directory_of(parent)->listed_ns))
+		directory_mark_unsaved_locked(tree, parent);
 	directory_of(parent)->version += !name->absent;
 	name->absent = true;
 	if (tree->ttl_ns)
@@ -438,17 +509,17 @@ struct name *name_set_listed_locked(struct tree *tree, struct node *parent, cons
 		name->number = number;
 		name->seen_ns = 0;
 	}
+	directory_mark_unsaved_locked(tree, parent);
 	set_present(name, name->node && !type ? name->node->type : type);
 	name_keep_locked(tree, name);
 	return name;
 }
 
-void node_path(struct tree *tree, const struct node *node, char *path, size_t size)
+bool node_path_locked(const struct tree *tree, const struct node *node, char *path, size_t size)
 {
 	char *end = path + size, *start = end;
 	const struct name *name;
 
-	tree_lock(tree);
 	for (; (name = LIST_FIRST(&node->names)) && (size_t)(start - path) > strlen(name->text);
 	     node = name->parent) {
 		size_t length = strlen(name->text);
@@ -457,10 +528,17 @@ void node_path(struct tree *tree, const struct node *node, char *path, size_t si
 		memcpy(start, name->text, length);
 		start[length] = '/';
 	}
-	tree_unlock(tree);
 	end[-1] = '\0';
 	if (node == tree->root && start < end)
 		memmove(path, start, end - start);
 	else
 		*path = '\0';
+	return node == tree->root;
+}
+
+void node_path(struct tree *tree, const struct node *node, char *path, size_t size)
+{
+	tree_lock(tree);
+	node_path_locked(tree, node, path, size);
+	tree_unlock(tree);
 }

@@ -9,7 +9,7 @@
  *
  * tree->lock guards everything here that is not atomic or constant, and a function whose name ends
  * in _locked needs it. It is never held across a call on the backing or the cache. The lock order
- * is contents->lock, the cache's, tree->lock.
+ * is contents->lock, the cache's, tree->lock, the tier's.
  */
 #pragma once
 
@@ -18,6 +18,7 @@
 
 #include "backing/attributes.h"
 #include "backing/mount.h"
+#include "tier/tier.h"
 #include "util/table.h"
 #include "util/thread.h"
 
@@ -46,7 +47,7 @@ TAILQ_HEAD(name_queue, name);
 /* A struct stat in half the room. */
 struct attributes {
 	int64_t size, blocks, seconds[3];
-	uint32_t nanoseconds[3], mode, uid, gid, links, device, block_bytes;
+	uint32_t nanoseconds[3], mode, uid, gid, links, device, block_bytes, spare;
 };
 
 struct node {
@@ -65,14 +66,15 @@ struct node {
 	_Atomic uint64_t told_size;
 	_Atomic uint32_t told_mode, told_uid, told_gid;
 
-	uint16_t type;	    /* constant */
-	bool deleted;	    /* we removed its last name */
-	bool severed;	    /* no name may lead to it again */
-	bool distrusted;    /* `seen` may be out of date */
-	bool unwanted;	    /* only the kernel keeps it */
-	bool twin;	    /* another node may be the same file, though its link count says not */
-	atomic_bool shared; /* for that or any other reason */
-	atomic_bool unread; /* it has been opened, and never read */
+	uint16_t type;	     /* constant */
+	bool puts_off_doubt; /* about its copy in the tier, for as long as `seen` is trusted */
+	bool deleted;	     /* we removed its last name */
+	bool severed;	     /* no name may lead to it again */
+	bool distrusted;     /* `seen` may be out of date */
+	bool unwanted;	     /* only the kernel keeps it */
+	bool twin;	     /* another node may be the same file, though its link count says not */
+	atomic_bool shared;  /* for that or any other reason */
+	atomic_bool unread;  /* it has been opened, and never read */
 
 	struct contents *_Atomic contents; /* from an open until nobody has it; see stamps.h */
 	struct descriptor *descriptor;	   /* see descriptors.h */
@@ -88,6 +90,8 @@ struct extra {
 	char text[];	/* a key and its terminator, and then the value */
 };
 
+enum record_state { RECORD_READ, RECORD_UNREAD, RECORD_BEING_READ };
+
 /* It follows a directory's node. */
 struct directory {
 	struct name_queue children; /* by cookie */
@@ -100,6 +104,13 @@ struct directory {
 	bool fetching;
 	bool may_hide; /* we removed a file that may have been open */
 	bool guessed;  /* its times in `seen` are our own reckoning */
+
+	/* Its record in the tier; see record.h. One that is unsaved has a reference, and is not
+	 * read. */
+	_Atomic enum record_state record;
+	uint32_t token; /* or 0 if it has none */
+	bool is_unsaved;
+	struct node *next_unsaved;
 };
 
 struct tree {
@@ -126,6 +137,16 @@ struct tree {
 	int64_t space_ns;
 	_Atomic uint64_t churn_bytes; /* written or freed by us since then */
 
+	/* These are for the disk tier, and are NULL or 0 without one. */
+	struct tier *tier;
+	struct saving *saving;
+	struct node *unsaved;
+	uint64_t tokens; /* a seed */
+	bool is_restoring;
+	struct presence *presence;
+	atomic_bool is_away;
+	_Atomic uint64_t returns; /* of the backing */
+
 	/* See tickets.h. */
 	struct stripe {
 		uint32_t changing, changes;
@@ -146,6 +167,12 @@ static inline void tree_unlock(struct tree *tree)
 static inline bool node_trusts(const struct node *node, enum backing_trust with)
 {
 	return backing_trusts(node->mount, with);
+}
+
+/* Whether its backing numbers files as it meets them, and so otherwise at each mount. */
+static inline bool node_makes_up_numbers(const struct node *node)
+{
+	return node->mount->is_fuse && !node_trusts(node, TRUST_FSTAT);
 }
 
 static inline struct directory *directory_of(const struct node *node)
@@ -179,7 +206,16 @@ void node_mark_twin_locked(struct node *node);
 void node_review_sharing_locked(struct node *node);
 void node_drop_extras_locked(struct tree *tree, struct node *node, bool link_too);
 
-/* The path below the backing directory; "" if it has none or it does not fit. */
+void node_set_identity_locked(struct tree *tree, struct node *node,
+			      const struct backing_identity *identity);
+
+/* What is known of a node, or of a directory's names, has changed, and the tier's record has not.
+ */
+void node_mark_unsaved_locked(struct tree *tree, struct node *node);
+void directory_mark_unsaved_locked(struct tree *tree, struct node *node);
+
+/* The path below the backing directory; "" and false if it has none or it does not fit. */
+bool node_path_locked(const struct tree *tree, const struct node *node, char *path, size_t size);
 void node_path(struct tree *tree, const struct node *node, char *path, size_t size);
 
 /* Names. */
@@ -193,6 +229,10 @@ struct node *name_get_node(struct tree *tree, const struct node *parent, const c
 /* Makes this the node's first name, taking it from any other. */
 int name_bind_locked(struct tree *tree, struct node *node, struct node *parent, const char *text,
 		     int64_t seen_ns);
+
+/* The same, but it becomes the second. */
+int name_add_locked(struct tree *tree, struct node *node, struct node *parent, const char *text,
+		    int64_t seen_ns);
 
 /* It no longer means its node. NULL does nothing. */
 void name_release_locked(struct tree *tree, struct name *name);

@@ -8,8 +8,10 @@
 
 #include "backing/caller.h"
 #include "backing/clock.h"
+#include "backing/origin.h"
 #include "tree/changes.h"
 #include "tree/contents.h"
+#include "tree/copies.h"
 #include "tree/descriptors.h"
 #include "tree/parents.h"
 #include "tree/trust.h"
@@ -222,7 +224,7 @@ static int check_kernel(const struct handle *handle, struct opening *opening)
 	bool rights_differ = node->told_mode != st->st_mode || node->told_uid != st->st_uid ||
 			     node->told_gid != st->st_gid;
 
-	if (opening->turn == OPEN_FOR_DAEMON)
+	if (opening->turn >= OPEN_FOR_DAEMON)
 		return 0;
 	opening->kernel_is_behind =
 		rights_differ || (node->told_size != (uint64_t)st->st_size && !size_is_moving);
@@ -256,6 +258,7 @@ static void validate(struct tree *tree, struct handle *handle, struct opened *op
 	if (opened->stat.asked_ns > node->contents->settles_ns)
 		node->contents->settles_ns = 0;
 	handle->epoch = node->contents->epoch;
+	opening->backing_st = *st;
 	opening->entry = (struct entry){ .node = node, .st = *st };
 	stamp_overlay(tree, node, handle->blocks, &opening->entry.st);
 }
@@ -305,10 +308,14 @@ static bool is_being_uploaded(const struct node *node)
  * and with it the file as it is.
  */
 static bool may_open_on_trust(struct tree *tree, struct node *node, const struct opening *opening,
-			      struct backing_stat *stat)
+			      bool is_gone, struct backing_stat *stat)
 {
-	if (!tree->ttl_ns || writes(opening->flags) || opening->turn != OPEN_FIRST_TRY ||
-	    !caller_may_enter(node->mount) || is_being_uploaded(node))
+	bool wants_trust =
+		opening->turn == OPEN_FIRST_TRY ||
+		(opening->turn == OPEN_FOR_DAEMON_ON_TRUST && copy_count_pages(tree, node));
+
+	if (!tree->ttl_ns || writes(opening->flags) || !caller_may_enter(node->mount) ||
+	    (is_gone ? opening->turn == OPEN_FOR_DAEMON : !wants_trust || is_being_uploaded(node)))
 		return false;
 	tree_lock(tree);
 
@@ -316,7 +323,9 @@ static bool may_open_on_trust(struct tree *tree, struct node *node, const struct
 
 	node_recall_locked(node, stat);
 	tree_unlock(tree);
-	return trusted && (node->contents || node->unread || !stat->st.st_size) &&
+	return trusted &&
+	       (node->contents || node->unread || !stat->st.st_size ||
+		copy_count_pages(tree, node)) &&
 	       stamp_is_trusted(node, &stat->st, true);
 }
 
@@ -349,6 +358,8 @@ static int open_in_backing(struct tree *tree, struct node *node, struct opening 
 	do
 		result = open_once(tree, node, blocks, opening, &opened);
 	while (fall_back(&opened, result, opening->flags));
+	if (!result && !writes(opening->flags))
+		stamp_await_tick(tree, node, &opened.stat.st);
 	if (!result && (result = attach(tree, node, &opened.stat, handle)) && opened.fd >= 0)
 		backing_close(opened.fd);
 	cache_release(tree->cache, blocks);
@@ -369,7 +380,7 @@ int handle_open(struct tree *tree, struct node *node, struct opening *opening,
 {
 	struct backing_stat stat;
 
-	if (trust_count(tree, may_open_on_trust(tree, node, opening, &stat)))
+	if (trust_count(tree, may_open_on_trust(tree, node, opening, false, &stat)))
 		return open_on_trust(tree, node, &stat, opening, handle);
 	if (!node->contents)
 		node->unread = true;
@@ -377,7 +388,13 @@ int handle_open(struct tree *tree, struct node *node, struct opening *opening,
 	 */
 	if (first_flags(node, opening->flags) == O_PATH)
 		resolve_for_readers(tree, node);
-	return open_in_backing(tree, node, opening, handle);
+
+	int result = open_in_backing(tree, node, opening, handle);
+
+	if (backing_is_gone(result) && node->contents &&
+	    may_open_on_trust(tree, node, opening, true, &stat))
+		result = open_on_trust(tree, node, &stat, opening, handle);
+	return result;
 }
 
 static int open_created(struct tree *tree, struct opened *opened, struct opening *opening,
@@ -440,7 +457,7 @@ int handle_create(struct tree *tree, struct node *parent, const char *name,
 
 int handle_open_path(struct tree *tree, const char *path, int flags, struct handle *handle)
 {
-	struct opening opening = { .flags = flags | O_NONBLOCK, .turn = OPEN_FOR_DAEMON };
+	struct opening opening = { .flags = flags | O_NONBLOCK, .turn = OPEN_FOR_DAEMON_ON_TRUST };
 	struct entry entry;
 	int result = tree_lookup_path(tree, path, &entry);
 

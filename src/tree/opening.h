@@ -17,10 +17,12 @@ struct opening {
 		OPEN_LAST_TRY,
 		OPEN_UNCHECKED, /* a last try, of a file that the kernel meant to create */
 		OPEN_FOR_DAEMON,
+		OPEN_FOR_DAEMON_ON_TRUST, /* where the tier has some of the file */
 	} turn;
 
-	struct entry entry;    /* returned */
-	bool kernel_is_behind; /* likewise */
+	struct entry entry;	/* returned */
+	bool kernel_is_behind;	/* likewise */
+	struct stat backing_st; /* likewise, unless it is opened on trust */
 };
 
 int handle_open(struct tree *tree, struct node *node, struct opening *opening,

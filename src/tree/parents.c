@@ -7,7 +7,9 @@
 #include <errno.h>
 
 #include "backing/clock.h"
+#include "backing/origin.h"
 #include "tree/descriptors.h"
+#include "tree/restoring.h"
 #include "tree/seen.h"
 #include "tree/trust.h"
 
@@ -27,6 +29,8 @@ bool parent_is_being_filled(struct tree *tree, const struct node *parent, const 
 
 int64_t parent_begin_change(struct tree *tree, struct node *parent)
 {
+	restore_directory(tree, parent);
+
 	int64_t now = now_ns();
 
 	tree_lock(tree);
@@ -73,6 +77,7 @@ void parent_end_change(struct tree *tree, struct node *parent, int fd, int64_t s
 	bool guessed = guess_locked(parent, second, subdirectories);
 
 	parent->distrusted = !guessed;
+	node_mark_unsaved_locked(tree, parent);
 	trust_trim_locked(tree);
 	tree_unlock(tree);
 	if (!guessed && tree->ttl_ns && !backing_stat(fd, "", &stat))
@@ -82,7 +87,7 @@ void parent_end_change(struct tree *tree, struct node *parent, int fd, int64_t s
 int parent_fail_change(struct tree *tree, struct node *parent, const char *name, int result)
 {
 	bool is_refusal = result == -EINVAL || result == -EOPNOTSUPP || result == -ENOSYS ||
-			  result == -EXDEV || result == -ENAMETOOLONG;
+			  result == -EXDEV || result == -ENAMETOOLONG || backing_is_gone(result);
 	/* A directory that will not go says something of its own listing, and not of its parent's.
 	 */
 	struct node *directory =

@@ -1,61 +1,28 @@
-/* A pool of threads that work through names, each of which may lead to more. */
+/* Looking again at each name that is known, and telling the kernel. */
 #include "tree/refresh.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "tree/errands.h"
 #include "tree/listing.h"
 #include "tree/lookup.h"
+#include "tree/presence.h"
+#include "tree/restoring.h"
+#include "tree/saving.h"
 #include "tree/trust.h"
-
-#define PROGRESS_NS (200 * NS_PER_MS)
 
 enum { REFRESH_THREADS = 16 };
 
-/* A name to look at. It holds a reference to the parent. */
-struct errand {
-	SLIST_ENTRY(errand) entry;
-	struct node *parent;
-	char name[];
-};
-
-SLIST_HEAD(errands, errand);
-
 struct refresh {
 	struct tree *tree;
-	const struct refresh_listener *listener;
-	_Atomic uint64_t checked, changed;
-	atomic_int result;
-	atomic_bool given_up;
-
-	/* tree->lock guards the rest. The newest goes first, while its directory's listing is warm.
-	 */
 	struct errands errands;
-	unsigned busy;
-	pthread_cond_t changed_state;
+	const struct refresh_listener *listener;
+	refresh_progress *progress;
+	void *context;
+	_Atomic uint64_t checked, changed;
 };
-
-static int add_errand_locked(struct errands *errands, const struct name *name)
-{
-	struct errand *errand = malloc(sizeof(*errand) + strlen(name->text) + 1);
-
-	if (!errand)
-		return -ENOMEM;
-	memcpy(errand->name, name->text, strlen(name->text) + 1);
-	errand->parent = name->parent;
-	errand->parent->references++;
-	SLIST_INSERT_HEAD(errands, errand, entry);
-	return 0;
-}
-
-static void note_result(struct refresh *refresh, int result)
-{
-	int none = 0;
-
-	if (result)
-		atomic_compare_exchange_strong(&refresh->result, &none, result);
-}
 
 static void note_changed_name(void *context, struct node *parent, const char *name)
 {
@@ -71,6 +38,7 @@ static void refresh_directory(struct refresh *refresh, struct node *node)
 	struct tree *tree = refresh->tree;
 	struct directory *directory = directory_of(node);
 
+	restore_directory(tree, node);
 	tree_lock(tree);
 
 	bool was_listed = directory->listed_ns;
@@ -80,14 +48,15 @@ static void refresh_directory(struct refresh *refresh, struct node *node)
 	int result =
 		was_listed ? listing_fetch(tree, node, true, note_changed_name, refresh) : -EAGAIN;
 
-	note_result(refresh, result == -EAGAIN || result == -E2BIG ? 0 : result);
+	errands_note(&refresh->errands, result == -EAGAIN || result == -E2BIG ? 0 : result);
 	refresh->listener->expire_node(refresh->listener->context, node, true);
 	tree_lock(tree);
 	for (const struct name *name = TAILQ_FIRST(&directory->children); name;
 	     name = TAILQ_NEXT(name, in_parent))
 		if (name->node || (name->absent && result))
-			note_result(refresh, add_errand_locked(&refresh->errands, name));
-	pthread_cond_broadcast(&refresh->changed_state);
+			errands_add_locked(&refresh->errands, node, name->text);
+	/* Whatever of its record could not be read is as old as the rest was. */
+	directory_mark_unsaved_locked(tree, node);
 	tree_unlock(tree);
 }
 
@@ -120,6 +89,9 @@ static int refresh_name(struct refresh *refresh, struct node *parent, const char
 			struct entry *entry, bool *was_there)
 {
 	struct tree *tree = refresh->tree;
+
+	restore_directory(tree, parent);
+
 	struct node *former = name_get_node(tree, parent, name);
 	uint64_t epoch = former && former->contents ? former->contents->epoch : 0;
 	struct backing_stat before = { 0 };
@@ -141,13 +113,14 @@ static int refresh_name(struct refresh *refresh, struct node *parent, const char
 	return result;
 }
 
-static void run_errand(struct refresh *refresh, const struct errand *errand)
+static void run_errand(void *context, struct node *parent, const char *name)
 {
+	struct refresh *refresh = context;
 	struct entry entry;
 	bool was_there;
-	int result = refresh_name(refresh, errand->parent, errand->name, &entry, &was_there);
+	int result = refresh_name(refresh, parent, name, &entry, &was_there);
 
-	note_result(refresh, result == -ENOENT ? 0 : result);
+	errands_note(&refresh->errands, result == -ENOENT ? 0 : result);
 	if (result)
 		return;
 	if (entry.node->type == S_IFDIR)
@@ -155,60 +128,12 @@ static void run_errand(struct refresh *refresh, const struct errand *errand)
 	tree_forget(refresh->tree, entry.node, 1);
 }
 
-static void *work(void *argument)
+static bool report(void *context)
 {
-	struct refresh *refresh = argument;
-	struct tree *tree = refresh->tree;
+	struct refresh *refresh = context;
 
-	tree_lock(tree);
-	while (refresh->busy || !SLIST_EMPTY(&refresh->errands)) {
-		struct errand *errand = SLIST_FIRST(&refresh->errands);
-
-		if (!errand) {
-			pthread_cond_wait(&refresh->changed_state, &tree->lock);
-			continue;
-		}
-		SLIST_REMOVE_HEAD(&refresh->errands, entry);
-		refresh->busy++;
-		tree_unlock(tree);
-		if (!refresh->given_up)
-			run_errand(refresh, errand);
-		tree_lock(tree);
-		node_put_locked(tree, errand->parent);
-		free(errand);
-		if (!--refresh->busy)
-			pthread_cond_broadcast(&refresh->changed_state);
-	}
-	tree_unlock(tree);
-	return NULL;
-}
-
-static void run_errands(struct refresh *refresh, refresh_progress *progress, void *context)
-{
-	struct tree *tree = refresh->tree;
-	struct thread threads[REFRESH_THREADS];
-	bool has_threads = false;
-
-	for (int i = 0; i < REFRESH_THREADS; i++)
-		has_threads |= !thread_start(&threads[i], "refresh", work, refresh);
-	if (!has_threads)
-		work(refresh);
-	tree_lock(tree);
-	for (int64_t due_ns = now_ns() + PROGRESS_NS;
-	     refresh->busy || !SLIST_EMPTY(&refresh->errands);) {
-		cond_wait_until(&refresh->changed_state, &tree->lock, due_ns);
-		if (now_ns() < due_ns)
-			continue;
-		tree_unlock(tree);
-		if (!progress(context,
-			      &(struct refresh_tally){ refresh->checked, refresh->changed }))
-			refresh->given_up = true;
-		due_ns = now_ns() + PROGRESS_NS;
-		tree_lock(tree);
-	}
-	tree_unlock(tree);
-	for (int i = 0; i < REFRESH_THREADS; i++)
-		thread_join(&threads[i]);
+	return refresh->progress(refresh->context,
+				 &(struct refresh_tally){ refresh->checked, refresh->changed });
 }
 
 /* Each name on the way is looked at too. One that has gone is no error, unless it never was. */
@@ -236,14 +161,26 @@ static int refresh_way(struct refresh *refresh, char *path, struct node **found)
 int refresh_path(struct tree *tree, const char *path, const struct refresh_listener *listener,
 		 refresh_progress *progress, void *context, struct refresh_tally *tally)
 {
-	struct refresh refresh = { .tree = tree, .listener = listener };
-	char *copy = strdup(path);
+	struct refresh refresh = {
+		tree,
+		{ .tree = tree, .run = run_errand, .progress = report, .context = &refresh },
+		.listener = listener,
+		.progress = progress,
+		.context = context
+	};
 	struct node *top = NULL;
 	struct entry entry;
-	int result = copy ? refresh_way(&refresh, copy, &top) : -ENOMEM;
+	int result = presence_check(tree);
 
+	*tally = (struct refresh_tally){ 0 };
+	if (result)
+		return result;
+	saving_begin_change(tree);
+
+	char *copy = strdup(path);
+
+	result = copy ? refresh_way(&refresh, copy, &top) : -ENOMEM;
 	free(copy);
-	cond_init(&refresh.changed_state);
 	tree_lock(tree);
 	tree->space_ns = 0;
 	tree_unlock(tree);
@@ -253,37 +190,41 @@ int refresh_path(struct tree *tree, const char *path, const struct refresh_liste
 	}
 	if (top && top->type == S_IFDIR) {
 		refresh_directory(&refresh, top);
-		run_errands(&refresh, progress, context);
+		errands_note(&refresh.errands, errands_run(&refresh.errands, REFRESH_THREADS));
 	}
+	saving_end_change(tree);
 	if (top)
 		tree_forget(tree, top, 1);
 	*tally = (struct refresh_tally){ refresh.checked, refresh.changed };
-	return result ? result : refresh.given_up ? -EINTR : refresh.result;
+	return result ? result : refresh.errands.given_up ? -EINTR : refresh.errands.result;
+}
+
+static void expire(void *context, struct node *parent, const char *name)
+{
+	const struct refresh *refresh = context;
+	const struct refresh_listener *listener = refresh->listener;
+	struct node *node = name_get_node(refresh->tree, parent, name);
+
+	listener->expire_name(listener->context, parent, name);
+	if (node)
+		listener->expire_node(listener->context, node, node->type == S_IFDIR);
+	node_put(refresh->tree, node);
 }
 
 int refresh_expire_all(struct tree *tree, const struct refresh_listener *listener)
 {
-	struct errands errands = SLIST_HEAD_INITIALIZER(errands);
-	int result = 0;
+	struct refresh refresh = { tree,
+				   { .tree = tree, .run = expire, .context = &refresh },
+				   .listener = listener };
 
 	tree_lock(tree);
-	for (struct table_item *item = NULL; !result && (item = table_next(&tree->names, item));) {
+	for (struct table_item *item = NULL; (item = table_next(&tree->names, item));) {
 		const struct name *name = CONTAINER_OF(item, struct name, item);
 
 		if (name->absent || (name->node && name->node->lookups))
-			result = add_errand_locked(&errands, name);
+			errands_add_locked(&refresh.errands, name->parent, name->text);
 	}
 	tree_unlock(tree);
 	listener->expire_node(listener->context, tree->root, true);
-	for (struct errand *errand; (errand = SLIST_FIRST(&errands)); free(errand)) {
-		struct node *node = name_get_node(tree, errand->parent, errand->name);
-
-		SLIST_REMOVE_HEAD(&errands, entry);
-		listener->expire_name(listener->context, errand->parent, errand->name);
-		if (node)
-			listener->expire_node(listener->context, node, node->type == S_IFDIR);
-		node_put(tree, node);
-		node_put(tree, errand->parent);
-	}
-	return result;
+	return errands_run(&refresh.errands, 0);
 }

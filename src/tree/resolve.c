@@ -7,6 +7,7 @@
 
 #include "backing/caller.h"
 #include "backing/names.h"
+#include "backing/origin.h"
 #include "tree/descriptors.h"
 #include "tree/identity.h"
 #include "tree/tickets.h"
@@ -15,6 +16,11 @@
 static int stale_if_absent(int result)
 {
 	return result == -ENOENT || result == -ENOTDIR || result == -ELOOP ? -ESTALE : result;
+}
+
+static int check_access(const struct tree *tree, const struct node *node)
+{
+	return !caller_may_enter(node->mount) ? -EACCES : tree->is_away ? -EHOSTDOWN : 0;
 }
 
 static int open_checked(struct tree *tree, struct node *node, int directory_fd, const char *text,
@@ -92,9 +98,10 @@ int resolve_by_name(struct tree *tree, struct node *node, int flags, bool openin
 		    struct backing_stat *stat)
 {
 	struct attempt attempt;
+	int refusal = check_access(tree, node);
 
-	if (!caller_may_enter(node->mount))
-		return -EACCES;
+	if (refusal)
+		return refusal;
 	while (attempt_begin(tree, node, &attempt)) {
 		int result = resolve_directory(tree, attempt.parent);
 
@@ -115,7 +122,8 @@ int resolve_by_name(struct tree *tree, struct node *node, int flags, bool openin
 static struct node *first_to_open(struct tree *tree, struct node *directory)
 {
 	tree_lock(tree);
-	while (directory->name_count && !LIST_FIRST(&directory->names)->parent->descriptor)
+	while (directory->name_count &&
+	       !descriptor_is_usable_locked(LIST_FIRST(&directory->names)->parent))
 		directory = LIST_FIRST(&directory->names)->parent;
 	directory->references++;
 	tree_unlock(tree);
@@ -124,7 +132,8 @@ static struct node *first_to_open(struct tree *tree, struct node *directory)
 
 int resolve_directory(struct tree *tree, struct node *directory)
 {
-	int fd = caller_may_enter(directory->mount) ? descriptor_borrow(tree, directory) : -EACCES;
+	int refusal = check_access(tree, directory);
+	int fd = refusal ? refusal : descriptor_borrow(tree, directory);
 
 	while (fd == -ENOENT) {
 		struct node *next = first_to_open(tree, directory);
@@ -200,7 +209,7 @@ static int grip_lent(struct tree *tree, struct grip *grip, int fd)
 
 	int result = fd < 0 ? stale_if_absent(fd) : grip_look(tree, grip);
 
-	if (result && fd >= 0)
+	if (result && fd >= 0 && !backing_is_gone(result))
 		trust_withdraw(tree, grip->node, true);
 	return result;
 }
@@ -217,9 +226,11 @@ static bool grip_shared(struct tree *tree, struct grip *grip)
 
 int grip_take(struct tree *tree, struct node *node, struct grip *grip)
 {
+	int refusal = check_access(tree, node);
+
 	*grip = (struct grip){ .node = node, .fd = -1 };
-	if (!caller_may_enter(node->mount))
-		return -EACCES;
+	if (refusal)
+		return refusal;
 	if (node->type == S_IFDIR)
 		return grip_lent(tree, grip, resolve_directory(tree, node));
 	if (!grip_shared(tree, grip)) {

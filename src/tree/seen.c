@@ -75,6 +75,8 @@ void node_see_locked(struct tree *tree, struct node *node, const struct backing_
 		node_drop_extras_locked(tree, node, now.size != node->seen.size);
 	if (is_directory)
 		directory_of(node)->guessed = false;
+	node->puts_off_doubt &= node->contents && tree->ttl_ns == NEVER;
+	node_mark_unsaved_locked(tree, node);
 	node->seen = now;
 	node->seen_ns = stat->asked_ns;
 	node->distrusted = false;

@@ -2,13 +2,21 @@
 #include "tree/stamps.h"
 
 #include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
 
 #include "backing/clock.h"
+#include "tree/copies.h"
 #include "tree/trust.h"
 
 /* How far another machine's clock may be off. A user who asks for trust is asked for less. */
 #define DRIFT_NS (15 * 60 * NS_PER_S)
 #define TRUSTING_DRIFT_NS (30 * NS_PER_S)
+
+static int64_t drift_ns(const struct tree *tree)
+{
+	return tree->ttl_ns ? TRUSTING_DRIFT_NS : DRIFT_NS;
+}
 
 bool stamp_is_of(const struct stamp *stamp, const struct stat *st)
 {
@@ -23,12 +31,51 @@ void stamp_take(const struct node *node, struct contents *contents, const struct
 
 	contents->stamp = (struct stamp){
 		st->st_size, timespec_ns(st->st_mtim), timespec_ns(st->st_ctim), since_ns,
-		backing_may_hide_write(node->mount, st, now - since_ns,
-				       contents->tree->ttl_ns ? TRUSTING_DRIFT_NS : DRIFT_NS)
+		backing_may_hide_write(node->mount, st, now - since_ns, drift_ns(contents->tree))
 	};
 	pthread_mutex_lock(&contents->times_lock);
 	contents->coarse = backing_is_coarse(contents->stamp.ctime_ns);
 	pthread_mutex_unlock(&contents->times_lock);
+}
+
+bool contents_create(struct tree *tree, struct node *node, const struct stat *st)
+{
+	struct contents *contents = node->contents ? NULL : calloc(1, sizeof(*contents)),
+			*none = NULL;
+
+	if (!contents)
+		return node->contents;
+	contents->tree = tree;
+	contents->epoch = contents->kernel_epoch = ++tree->epoch;
+	contents->may_have_capabilities = true;
+	contents->stamp.size = -1;
+	pthread_mutex_init(&contents->lock, NULL);
+	pthread_mutex_init(&contents->times_lock, NULL);
+	stamp_take(node, contents, st);
+	pthread_mutex_lock(&contents->lock);
+
+	bool is_first = atomic_compare_exchange_strong(&node->contents, &none, contents);
+
+	if (is_first)
+		copy_open(node, contents);
+	if (is_first && contents->stamp.doubtful)
+		copy_follow(node, false);
+	pthread_mutex_unlock(&contents->lock);
+	if (!is_first)
+		free(contents);
+	return true;
+}
+
+void stamp_await_tick(const struct tree *tree, const struct node *node, const struct stat *st)
+{
+	int64_t wait_ns = tree->tier && !node->contents
+				  ? backing_tick_ns(node->mount, st, drift_ns(tree))
+				  : 0;
+
+	if (wait_ns) {
+		thread_will_block();
+		usleep(wait_ns / NS_PER_US);
+	}
 }
 
 int stamp_ask(const struct node *node, int fd, const char *name, struct backing_stat *stat)
@@ -105,17 +152,19 @@ bool stamp_is_outdated(const struct node *node, int fd, struct backing_stat *sta
 	return outdated;
 }
 
-void stamp_spoil(const struct node *node)
+void stamp_spoil(struct node *node)
 {
 	pthread_mutex_lock(&node->contents->lock);
 	node->contents->foreign = true;
+	copy_follow(node, false);
 	pthread_mutex_unlock(&node->contents->lock);
 }
 
-void stamp_doubt(const struct node *node)
+void stamp_doubt(struct node *node)
 {
 	pthread_mutex_lock(&node->contents->lock);
 	node->contents->stamp.doubtful = true;
+	copy_follow(node, false);
 	pthread_mutex_unlock(&node->contents->lock);
 }
 

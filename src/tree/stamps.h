@@ -19,6 +19,7 @@ struct stamp {
 struct contents {
 	struct tree *tree;
 	struct cache_file *blocks; /* the cache's slot */
+	struct tier_file *copy;	   /* or NULL; constant once `lock` has first been let go */
 
 	/* Differs whenever someone else changed the contents; and what the kernel's pages are of.
 	 */
@@ -51,6 +52,9 @@ struct contents {
 	mode_t owed_mode; /* or 0 */
 };
 
+/* Sees that the node has contents, with the stamp of `st` if they are new. False without memory. */
+bool contents_create(struct tree *tree, struct node *node, const struct stat *st);
+
 /* A hold on the node's blocks, or NULL. */
 struct cache_file *contents_hold(struct tree *tree, const struct node *node);
 
@@ -60,6 +64,12 @@ void stamp_take(const struct node *node, struct contents *contents, const struct
 
 /* What `name` in `fd`, or `fd` itself, says; unless that is known to be of another file. */
 int stamp_ask(const struct node *node, int fd, const char *name, struct backing_stat *stat);
+
+/*
+ * With a tier, a doubt would cost the whole file at the next mount. So a file that is new to us
+ * waits out the tick of a fine clock.
+ */
+void stamp_await_tick(const struct tree *tree, const struct node *node, const struct stat *st);
 
 /* Looking. Only an open heeds a doubt. */
 
@@ -76,8 +86,8 @@ bool stamp_matches(const struct node *node, const struct stat *st);
 bool stamp_is_outdated(const struct node *node, int fd, struct backing_stat *stat, bool opening);
 
 /* So that the next look, or only the next open, forgets the file's blocks. */
-void stamp_spoil(const struct node *node);
-void stamp_doubt(const struct node *node);
+void stamp_spoil(struct node *node);
+void stamp_doubt(struct node *node);
 
 /* Gives `st` the size and times that our own writes have given the file. */
 void stamp_overlay(struct tree *tree, const struct node *node, const struct cache_file *blocks,

@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "tier/ledger.h"
+
 /* How many names of directories that are being read one trim steps over, and gives up at a time. */
 enum { MOST_SKIPPED = 16, SLICE = 1024 };
 
@@ -101,8 +103,12 @@ bool trust_count(struct tree *tree, bool hit)
 	return hit;
 }
 
-void trust_note_change_locked(struct tree *tree, const struct node *node)
+void trust_note_change_locked(struct tree *tree, struct node *node)
 {
+	node_mark_unsaved_locked(tree, node);
+	if (tree->tier && node->type != S_IFDIR &&
+	    (node->shared || node->seen.links > 1 || node->name_count > 1))
+		tier_raise_horizon(tree->tier, true);
 	if (node->shared)
 		tree->shared_changed_ns = now_ns();
 }
@@ -111,14 +117,17 @@ void trust_withdraw_locked(struct tree *tree, struct node *node, bool names_too)
 {
 	node->distrusted = true;
 	node->seen_ns = now_ns();
+	node_mark_unsaved_locked(tree, node);
 	node_drop_extras_locked(tree, node, false);
 	if (names_too && node->extras)
 		node->extras->seen_ns = 0;
 	for (struct name *name = LIST_FIRST(&node->names); name && names_too;
 	     name = LIST_NEXT(name, of_node))
 		name->seen_ns = 0;
-	if (names_too && node->type == S_IFDIR)
+	if (names_too && node->type == S_IFDIR) {
 		directory_of(node)->listed_ns = 0;
+		directory_mark_unsaved_locked(tree, node);
+	}
 }
 
 void trust_withdraw(struct tree *tree, struct node *node, bool names_too)
@@ -139,5 +148,6 @@ void trust_withdraw_name(struct tree *tree, struct node *parent, const char *tex
 	if (name)
 		name->seen_ns = 0;
 	directory_of(parent)->listed_ns = 0;
+	directory_mark_unsaved_locked(tree, parent);
 	tree_unlock(tree);
 }

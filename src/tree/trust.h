@@ -6,6 +6,8 @@
 
 #include "tree/nodes.h"
 
+enum { TRUST_ENTRY_BYTES = 400 }; /* the most that a name takes, as a rule */
+
 struct trust_config {
 	double ttl_s; /* 0 for no trust; or INFINITY */
 	uint64_t size_bytes;
@@ -36,7 +38,7 @@ bool trust_node_locked(const struct tree *tree, const struct node *node);
 bool trust_count(struct tree *tree, bool hit);
 
 /* We have changed the node, and perhaps with it another that is the same file. */
-void trust_note_change_locked(struct tree *tree, const struct node *node);
+void trust_note_change_locked(struct tree *tree, struct node *node);
 
 /* What was seen of its attributes is wrong; and perhaps of its names too. */
 void trust_withdraw_locked(struct tree *tree, struct node *node, bool names_too);

@@ -91,7 +91,10 @@ static inline int64_t clock_ns(clockid_t clock)
 	return timespec_ns(now);
 }
 
+/* The monotonic clock starts eighteen years in, so that a time from before the boot is above 0. */
+#define CLOCK_START_NS (INT64_C(1) << 59)
+
 static inline int64_t now_ns(void)
 {
-	return clock_ns(CLOCK_MONOTONIC);
+	return CLOCK_START_NS + clock_ns(CLOCK_MONOTONIC);
 }

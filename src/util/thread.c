@@ -41,7 +41,7 @@ void cond_init(pthread_cond_t *cond)
 
 void cond_wait_until(pthread_cond_t *cond, pthread_mutex_t *lock, int64_t deadline_ns)
 {
-	struct timespec deadline = timespec_from_ns(deadline_ns);
+	struct timespec deadline = timespec_from_ns(MAX(deadline_ns - CLOCK_START_NS, 0));
 
 	if (deadline_ns == NEVER)
 		pthread_cond_wait(cond, lock);

@@ -41,6 +41,7 @@ class Exerciser(MountTest):
         self.assertEqual(set(self.resizes), {""} if meanwhile else set())
         for path in (model, backing):
             shutil.rmtree(path)
+        return stats
 
     def test_every_policy(self):
         for policy in mountable_policies():
@@ -102,6 +103,21 @@ class Exerciser(MountTest):
             with self.subTest(options):
                 self.exercise(options)
 
+    def test_a_tiny_tier(self):
+        sizes = ("cache_size=1M", "cache_size=3M,size=2M", "cache_size=2M,size=1M")
+        for options in (
+            "",
+            "direct_io,writeback=lazy,metadata_ttl=forever",
+            "block=64K,cache_policy=lru",
+        ):
+            with self.subTest(options):
+                options += f",cache_dir={self.tmp}/cache{len(self.mounts)},cache_size=2M,min_free=0"
+                stats = self.exercise(
+                    options, meanwhile=lambda done: self.keep_resizing(done, sizes)
+                )
+                self.assertGreater(stats["tier_hit_bytes"], 0)
+                self.assertEqual(stats["tier_errors"], 0)
+
     def on(self, kind):
         if kind != "tmpfs" and not shutil.which(f"mkfs.{kind}"):
             self.skipTest(f"needs mkfs.{kind}")
@@ -141,6 +157,7 @@ class Exerciser(MountTest):
             for turn in range(50):
                 options = f"writeback={modes[turn % 3]},engine={('uring', 'sync')[turn % 2]}"
                 options += ",metadata_ttl=forever" if turn % 5 < 2 else ""
+                options += f",cache_dir={self.tmp}/cache{turn},cache_size=4M" if turn % 4 else ""
                 options += ",poll=0" if turn % 7 else ""
                 self.exercise(
                     f"{self.policy_options(policies[turn % len(policies)])},{options}",

@@ -62,6 +62,8 @@ class Matrix(BackingTest, Wanderer):
                 self.exercise(top, top, options)
             elif kind in OPEN_MIX:
                 self.exercise(top, top, options, OPEN_MIX[kind])
+        tier = f"direct_io,metadata_ttl=forever,cache_dir={self.tmp}/cache,cache_size=4M,min_free=0"
+        self.exercise(top, self.tmp if kind == "ntfs" else top, tier, "closed")
 
     def settle_differences(self, step, results):
         super().settle_differences(step, results)

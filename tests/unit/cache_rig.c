@@ -55,7 +55,11 @@ bool rig_start(struct rig *rig, const char *list)
 	rig->tree = NULL;
 	REQUIRE(!backing_attach(&rig->backing, unit_path("."), false));
 	rig->cache = cache_create(&options.cache);
-	return rig->cache && !tree_create(&rig->backing, rig->cache, &rig->tree) && !rig_open(rig);
+
+	struct tree_parts parts = { .backing = &rig->backing, .cache = rig->cache };
+
+	REQUIRE(!backing_stat(rig->backing.root_fd, "", &parts.root));
+	return rig->cache && !tree_create(&parts, &rig->tree) && !rig_open(rig);
 }
 
 void rig_stop(struct rig *rig)
