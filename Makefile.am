@@ -9,15 +9,15 @@ bin_PROGRAMS = mlcachefs mlcachectl mlcachesim
 dist_man_MANS = man/mlcachefs.8 man/mlcachectl.8 man/mlcachesim.1
 
 dist_doc_DATA = README.md \
-	docs/architecture.md docs/hazard.md docs/hits.svg docs/misses.svg docs/performance.md \
+	docs/ahead.md docs/architecture.md docs/hazard.md docs/hits.svg docs/misses.svg docs/performance.md \
 	docs/policies.md docs/safety.md docs/state.md docs/tier.md docs/writes.svg
 examplesdir = $(docdir)/examples
 dist_examples_DATA = dist/mnt-cached.mount
 nobase_dist_pkgdata_SCRIPTS = fio-jobs/run
 nobase_dist_pkgdata_DATA = \
-	bench/__init__.py bench/growth.py bench/hits.py bench/jobs.py bench/main.py \
-	bench/network.py bench/programs.py bench/results.py bench/sizing.py bench/slow.py \
-	bench/system.py bench/tier.py bench/traces.py \
+	bench/__init__.py bench/ahead.py bench/growth.py bench/hits.py bench/jobs.py \
+	bench/main.py bench/network.py bench/programs.py bench/results.py bench/sizing.py \
+	bench/slow.py bench/system.py bench/tier.py bench/traces.py \
 	fio-jobs/loop.fio fio-jobs/mixed.fio fio-jobs/random.fio fio-jobs/sequential.fio \
 	fio-jobs/skewed.fio fio-jobs/verify.fio
 
@@ -52,6 +52,11 @@ libmlcache_a_SOURCES = \
 	policies/parts/ranked.h policies/parts/reuse.c policies/parts/reuse.h \
 	policies/parts/sampler.c policies/parts/sampler.h policies/parts/shadow_cache.h \
 	policies/parts/traits.h \
+	src/ahead/bets.c src/ahead/bets.h src/ahead/blocks.c src/ahead/blocks.h src/ahead/guess.h \
+	src/ahead/odds.c src/ahead/odds.h src/ahead/paths.c src/ahead/paths.h src/ahead/repeats.c \
+	src/ahead/repeats.h src/ahead/request.h src/ahead/streams.c src/ahead/streams.h \
+	src/ahead/survey.c src/ahead/survey.h src/ahead/sweeps.c src/ahead/sweeps.h \
+	src/ahead/trail.c src/ahead/trail.h src/ahead/walks.c src/ahead/walks.h \
 	src/backing/attributes.c src/backing/attributes.h src/backing/caller.c \
 	src/backing/caller.h src/backing/clock.c src/backing/clock.h src/backing/data.c \
 	src/backing/data.h src/backing/extents.c src/backing/extents.h src/backing/file.c \
@@ -76,9 +81,10 @@ libmlcache_a_SOURCES = \
 	src/insight/processes.c src/insight/processes.h src/insight/windows.c \
 	src/insight/windows.h \
 	src/sim/arguments.c src/sim/arguments.h src/sim/compare.c src/sim/compare.h \
-	src/sim/formats.c src/sim/formats.h src/sim/plot.c src/sim/plot.h src/sim/reader.c \
-	src/sim/reader.h src/sim/replay.c src/sim/replay.h src/sim/source.c src/sim/source.h \
-	src/sim/trace.c src/sim/trace.h src/sim/train.c src/sim/train.h \
+	src/sim/fetcher.c src/sim/fetcher.h src/sim/formats.c src/sim/formats.h src/sim/plot.c \
+	src/sim/plot.h src/sim/reader.c src/sim/reader.h src/sim/replay.c src/sim/replay.h \
+	src/sim/source.c src/sim/source.h src/sim/trace.c src/sim/trace.h src/sim/train.c \
+	src/sim/train.h \
 	src/store/database.c src/store/internal.h src/store/models.c src/store/models.h \
 	src/store/records.c src/store/store.h \
 	src/tier/chooser.c src/tier/chooser.h src/tier/core.h src/tier/directory.c \
@@ -92,7 +98,8 @@ libmlcache_a_SOURCES = \
 	src/tree/attributes.c src/tree/attributes.h src/tree/changes.c src/tree/changes.h \
 	src/tree/contents.c src/tree/contents.h src/tree/copies.c src/tree/copies.h \
 	src/tree/descriptors.c src/tree/descriptors.h src/tree/errands.c src/tree/errands.h \
-	src/tree/extras.c src/tree/extras.h src/tree/filling.c src/tree/filling.h \
+	src/tree/extras.c src/tree/extras.h src/tree/fetches.c src/tree/fetches.h \
+	src/tree/fetching.c src/tree/fetching.h src/tree/filling.c src/tree/filling.h \
 	src/tree/handles.c src/tree/handles.h src/tree/identity.c src/tree/identity.h \
 	src/tree/listing.c src/tree/listing.h src/tree/lookup.c src/tree/lookup.h \
 	src/tree/making.c src/tree/making.h src/tree/names.c src/tree/names.h src/tree/nodes.c \
@@ -123,16 +130,17 @@ libmlcache_a_SOURCES += \
 endif
 
 mlcachefs_SOURCES = \
-	src/daemon/commands.c src/daemon/commands.h src/daemon/daemon.h src/daemon/main.c \
-	src/daemon/pinning.c src/daemon/pinning.h src/daemon/places.c src/daemon/places.h \
-	src/daemon/remount.c src/daemon/remount.h src/daemon/state.c src/daemon/state.h \
-	src/daemon/tuning.c src/daemon/tuning.h src/daemon/warm.c src/daemon/warm.h \
-	src/fs/attributes.c src/fs/config.h src/fs/data.c src/fs/directories.c src/fs/flights.c \
-	src/fs/flights.h src/fs/fs.h src/fs/loop.c src/fs/loop.h src/fs/mappings.c \
-	src/fs/mappings.h src/fs/names.c src/fs/notices.c src/fs/notices.h src/fs/open.c \
-	src/fs/operations.h src/fs/reply.c src/fs/reply.h src/fs/retries.c src/fs/retries.h \
-	src/fs/rights.c src/fs/rights.h src/fs/session.c src/fs/session.h src/fs/wire.c \
-	src/fs/wire.h src/fs/xattrs.c
+	src/daemon/commands.c src/daemon/commands.h src/daemon/daemon.h src/daemon/histories.c \
+	src/daemon/histories.h src/daemon/main.c src/daemon/pinning.c src/daemon/pinning.h \
+	src/daemon/places.c src/daemon/places.h src/daemon/remount.c src/daemon/remount.h \
+	src/daemon/state.c src/daemon/state.h src/daemon/tuning.c src/daemon/tuning.h \
+	src/daemon/warm.c src/daemon/warm.h \
+	src/fs/askers.h src/fs/attributes.c src/fs/config.h src/fs/data.c src/fs/directories.c \
+	src/fs/flights.c src/fs/flights.h src/fs/fs.h src/fs/loop.c src/fs/loop.h \
+	src/fs/mappings.c src/fs/mappings.h src/fs/names.c src/fs/notices.c src/fs/notices.h \
+	src/fs/open.c src/fs/operations.h src/fs/reply.c src/fs/reply.h src/fs/retries.c \
+	src/fs/retries.h src/fs/rights.c src/fs/rights.h src/fs/session.c src/fs/session.h \
+	src/fs/wire.c src/fs/wire.h src/fs/xattrs.c
 mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(URING_LIBS) $(XXHASH_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
 
 mlcachectl_SOURCES = \
@@ -172,7 +180,7 @@ soak: $(bin_PROGRAMS) $(check_PROGRAMS)
 bench: $(bin_PROGRAMS)
 	BUILD_DIR='$(abs_builddir)' $(srcdir)/fio-jobs/run --plots . \
 		--suite hits --suite files --suite slow --suite growth --suite programs \
-		--suite network --suite changes --suite tier
+		--suite network --suite changes --suite tier --suite ahead --suite replays
 
 .PHONY: soak bench
 
@@ -183,19 +191,19 @@ EXTRA_DIST = \
 	dist/mlcachefs.bash dist/mount.mlcachefs.in docs/generate.py \
 	tests/backings.py tests/conformance.py tests/harness.py tests/run.py tests/tiers.py \
 	tests/tsan.supp \
-	tests/cli/test_layers.py tests/cli/test_learning.py tests/cli/test_manual.py \
-	tests/cli/test_reference.py tests/cli/test_simulator.py \
-	tests/fixtures/state-v1.db tests/fixtures/tier-v1.tar.gz \
+	tests/cli/test_fetching.py tests/cli/test_layers.py tests/cli/test_learning.py \
+	tests/cli/test_manual.py tests/cli/test_reference.py tests/cli/test_simulator.py \
+	tests/fixtures/state-v1.db tests/fixtures/state-v2.db tests/fixtures/tier-v1.tar.gz \
 	tests/fuzz/fuzz_control.c tests/fuzz/fuzz_model.c tests/fuzz/fuzz_options.c \
 	tests/fuzz/fuzz_trace.c tests/fuzz/run \
-	tests/mount/test_backings.py tests/mount/test_conformance.py tests/mount/test_control.py \
-	tests/mount/test_crashes.py tests/mount/test_daemon.py tests/mount/test_exerciser.py \
-	tests/mount/test_faults.py tests/mount/test_install.py tests/mount/test_mappings.py \
-	tests/mount/test_matrix.py tests/mount/test_metadata.py tests/mount/test_mount_flags.py \
-	tests/mount/test_offline.py tests/mount/test_pins.py tests/mount/test_posix.py \
-	tests/mount/test_programs.py tests/mount/test_races.py tests/mount/test_scale.py \
-	tests/mount/test_simulator_agrees.py tests/mount/test_stalls.py tests/mount/test_state.py \
-	tests/mount/test_tier.py tests/mount/test_tier_faults.py tests/mount/test_traps.py \
-	tests/mount/test_users.py tests/mount/test_writeback.py \
+	tests/mount/test_ahead.py tests/mount/test_backings.py tests/mount/test_conformance.py \
+	tests/mount/test_control.py tests/mount/test_crashes.py tests/mount/test_daemon.py \
+	tests/mount/test_exerciser.py tests/mount/test_faults.py tests/mount/test_install.py \
+	tests/mount/test_mappings.py tests/mount/test_matrix.py tests/mount/test_metadata.py \
+	tests/mount/test_mount_flags.py tests/mount/test_offline.py tests/mount/test_pins.py \
+	tests/mount/test_posix.py tests/mount/test_programs.py tests/mount/test_races.py \
+	tests/mount/test_scale.py tests/mount/test_simulator_agrees.py tests/mount/test_stalls.py \
+	tests/mount/test_state.py tests/mount/test_tier.py tests/mount/test_tier_faults.py \
+	tests/mount/test_traps.py tests/mount/test_users.py tests/mount/test_writeback.py \
 	tests/tools/capped tests/tools/relay.c tests/tools/rig tests/tools/slowdisk.c \
 	tests/tools/slownet tests/tools/squash.c

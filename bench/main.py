@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import growth, hits, jobs, network, programs, sizing, slow, tier
+from . import ahead, growth, hits, jobs, network, programs, sizing, slow, tier
 from .results import Session, plot, print_table
 from .system import SOURCE, Failure
 
@@ -15,11 +15,13 @@ SUITES = {
     "hits": hits.measure,
     "files": hits.measure_small_files,
     "slow": slow.measure,
+    "replays": slow.measure_replays,
     "growth": growth.measure,
     "programs": programs.measure,
     "network": network.measure,
     "changes": network.measure_changes,
     "tier": tier.measure,
+    "ahead": ahead.measure,
     "advice": sizing.measure_advice,
     "auto": sizing.measure_auto,
 }

@@ -28,6 +28,7 @@ RIG = SOURCE / "tests/tools/rig"
 # Both caps get 30 MiB for the job. fio takes about 13, and either cache may have the rest.
 JOB_MIB, FIO_MIB, DAEMON_MIB = 30, 13, 9
 KERNEL = Contender("ext4")
+REPLAYS = (("P3.lis.zst", 100000), ("P6.lis.zst", 100000), ("linux-mysql.load.gz", 15000))
 
 
 class Disk:
@@ -127,9 +128,7 @@ def warm_start(disk: Disk) -> list[Row]:
 def replays(disk: Disk) -> list[Row]:
     """The start of each trace, with its 1 MiB regions packed together, in order, into one file."""
     rows: list[Row] = []
-    for name, count in (
-        (("P3.lis.zst", 30000), ("linux-mysql.load.gz", 15000)) if TRACES.is_dir() else ()
-    ):
+    for name, count in REPLAYS if TRACES.is_dir() else ():
         chosen = [
             request
             for request in requests(TRACES / name)[:count]
@@ -144,8 +143,7 @@ def replays(disk: Disk) -> list[Row]:
             for write, offset, size in chosen
         ]
         write_iolog(disk.session.work / "replay", "big", packed)
-        if len(regions) << 20 > (disk.path / "big").stat().st_size:
-            disk.make("big", len(regions))
+        disk.make("big", len(regions))
         words = [f"--read_iolog={disk.session.work}/replay", "--end_fsync=1"]
         rows += disk.timed(
             f"replay of {name.split('.')[0]}, cap 48M", 48, "policy=hazard", *words, counter="reads"
@@ -194,7 +192,7 @@ def on_disk(session: Session, kind: str) -> list[Row]:
         if kind == "hdd":
             return rows + warm_start(disk)
         missing = ["--size=1G", "--rw=randread", "--numjobs=16", f"--runtime={session.runtime:.0f}"]
-        return rows + disk.rate("16 readers missing", "size=16M", *missing) + replays(disk)
+        return rows + disk.rate("16 readers missing", "size=16M", *missing)
 
 
 def measure(session: Session) -> list[Row]:
@@ -203,3 +201,8 @@ def measure(session: Session) -> list[Row]:
         for kind in os.environ.get("DISKS", "hdd cloud").split()
         for row in on_disk(session, kind)
     ]
+
+
+def measure_replays(session: Session) -> list[Row]:
+    with slow_disk(session, "cloud") as disk:
+        return replays(disk)

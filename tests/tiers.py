@@ -60,7 +60,7 @@ class TierTest(BackingTest):
 
     def up(self, options=""):
         """With little memory and no page cache, so that a second read is the tier's."""
-        preset = f"size=1M,direct_io,min_free=0,cache_size=64M,cache_dir={self.cache}"
+        preset = f"size=1M,direct_io,prefetch=off,min_free=0,cache_size=64M,cache_dir={self.cache}"
         self.daemon = self.mount(f"{preset},{options}")
 
     def restart(self, options=""):

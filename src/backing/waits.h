@@ -11,4 +11,7 @@ void waits_count_this_thread(void);
 int64_t wait_begin(void);
 void wait_end(enum wait_kind kind, int64_t begun);
 
+/* How long this thread has waited to read and for metadata, whomever it serves. */
+int64_t waits_of_thread_ns(void);
+
 uint64_t waits_total_ns(enum wait_kind kind);

@@ -51,7 +51,7 @@ void access_found(struct cache *cache, struct access *access, uint32_t frame)
 		policy_hit(cache->policy, frame, &access->facts);
 		return;
 	}
-	frame_reprieve(cache, frame);
+	frame_reprieve(cache, frame, true);
 	cache->frames->at[frame].owner = access->request->caller.pid;
 	policy_miss(cache->policy, &access->facts);
 	policy_insert(cache->policy, frame, &access->facts);

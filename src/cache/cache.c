@@ -67,7 +67,8 @@ struct cache *cache_create(const struct cache_config *config)
 		madvise(cache->data, cache->config.size_bytes, MADV_DONTDUMP);
 		if ((cache->frames = frames_create(config->size_bytes >> cache->block_shift)) &&
 		    (cache->policy = frames_create_policy(cache->frames, config)) &&
-		    start_threads(cache))
+		    (cache->guesser = blocks_create(cache->frames->count)) &&
+		    table_prepare(&cache->open_files) && start_threads(cache))
 			return cache;
 	}
 	cache_destroy(cache);
@@ -111,6 +112,8 @@ void cache_destroy(struct cache *cache)
 	pthread_key_delete(cache->worker_key);
 	policy_destroy(cache->policy);
 	frames_destroy(cache->frames);
+	blocks_destroy(cache->guesser);
+	table_free(&cache->open_files);
 	if (cache->data != MAP_FAILED)
 		munmap(cache->data, cache->mapped_bytes);
 	free(cache);
@@ -128,6 +131,7 @@ void cache_status(struct cache *cache, struct cache_status *status)
 	cache_lock(cache);
 	status->config = cache->config;
 	memcpy(counters, cache->counters, sizeof(cache->counters));
+	memcpy(status->guesses, cache->guesses, sizeof(cache->guesses));
 	counters[COUNTER_size_bytes] = cache->config.size_bytes;
 	counters[COUNTER_block_bytes] = cache->config.block_bytes;
 	counters[COUNTER_cached_bytes] = (uint64_t)pool_used(&cache->frames->pool)

@@ -9,6 +9,7 @@
 
 #include <limits.h>
 
+#include "ahead/guess.h"
 #include "backing/attributes.h"
 #include "backing/queue.h"
 #include "cache/counters.h"
@@ -22,8 +23,9 @@ struct cache_config {
 	struct policy_choice policy;
 	uint64_t size_bytes, block_bytes, readahead_bytes, dirty_percent;
 	double dirty_expire_s, learning_rate, ghost_ratio;
-	unsigned writeback; /* enum cache_writeback */
-	unsigned engine;    /* enum io_engine */
+	unsigned prefetches; /* more than streams */
+	unsigned writeback;  /* enum cache_writeback */
+	unsigned engine;     /* enum io_engine */
 };
 
 struct cache;
@@ -50,6 +52,7 @@ struct cache_status {
 	uint64_t counters[COUNTER_COUNT];
 	float weights[CACHE_SHOWN_WEIGHTS];
 	size_t weight_count;
+	struct guess_tally guesses[GUESS_KINDS]; /* in blocks */
 };
 
 /* It takes no lock. */
@@ -84,9 +87,10 @@ struct cache_file_facts {
 	struct tier_file
 		*copy; /* or NULL; it outlasts the file, and its owner gives it its version */
 	uint64_t size;
-	uint32_t key;	/* tells the policy which file it is; the same at the next mount */
-	uint32_t kind;	/* and which files are alike */
-	uint32_t order; /* of writeback, for blocks with no disk address */
+	uint32_t key;	   /* tells the policy which file it is; the same at the next mount */
+	uint32_t path_key; /* the same for histories, which outlive inode numbers */
+	uint32_t kind;	   /* and which files are alike */
+	uint32_t order;	   /* of writeback, for blocks with no disk address */
 };
 
 /*
@@ -111,6 +115,7 @@ struct backing_file *cache_descriptors(struct cache_file *file);
 
 struct cache_file_status {
 	uint64_t size, backing_size, dirty_bytes;
+	bool has_blocks;
 };
 
 struct cache_file_status cache_file_status(struct cache *cache, const struct cache_file *file);
@@ -125,12 +130,6 @@ struct cache_caller {
 	bool unwatched; /* the policy must not learn from it */
 };
 
-/* One reader's position, for readahead. Starts zeroed; the cache guards it. */
-struct cache_stream {
-	uint64_t next, ahead; /* the blocks after the last that was read, and read ahead */
-	uint32_t streak;      /* blocks read in sequence */
-};
-
 /* What a request came to. */
 struct cache_tally {
 	uint64_t file_key;
@@ -142,7 +141,6 @@ struct cache_request {
 	struct backing_file *io; /* the file's descriptors, or the caller's own */
 	uint64_t offset;
 	size_t bytes;
-	struct cache_stream *stream; /* or NULL */
 	struct cache_caller caller;
 	struct cache_tally *tally; /* or NULL */
 };
@@ -164,6 +162,10 @@ ssize_t cache_write(struct cache *cache, const struct cache_request *request, co
 /* The same, but exactly these bytes go to the backing, once and at once. `keeps` a clean copy. */
 ssize_t cache_write_through(struct cache *cache, const struct cache_request *request,
 			    const void *data, bool keeps);
+
+/* Reads at most CACHE_MAX_READ bytes for a guess, as far as there is room for guesses. */
+void cache_fetch_ahead(struct cache *cache, struct cache_file *file, uint64_t offset, size_t bytes,
+		       enum guess_kind kind);
 
 /* Reads from the backing into the tier what that lacks of these bytes, and keeps none in memory. */
 int cache_fill_copy(struct cache *cache, struct cache_file *file, uint64_t offset, size_t bytes);

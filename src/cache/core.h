@@ -29,7 +29,9 @@
 
 #include <sys/queue.h>
 
+#include "ahead/blocks.h"
 #include "cache/cache.h"
+#include "util/table.h"
 #include "util/thread.h"
 
 enum {
@@ -51,8 +53,11 @@ struct cache {
 	size_t mapped_bytes;
 	struct frames *frames;
 	struct policy *policy;
+	struct block_guesser *guesser;
+	struct guess_tally guesses[GUESS_KINDS];
 
 	LIST_HEAD(, cache_file) files, dirty_files;
+	struct table open_files; /* by path_key */
 	uint32_t dirty_file_count, failing_files;
 	uint64_t serial, export_mark;
 

@@ -37,8 +37,30 @@
 	X(tier_refused_bytes, true, "Bytes that were offered to the tier and not written")         \
 	X(tier_evicted_bytes, true, "Bytes that its policy gave up")                               \
 	X(tier_errors, true, "Reads and writes of the tier that failed, and checksums that did")   \
-	X(offline, false, "1 while the backing is gone")
+	X(offline, false, "1 while the backing is gone")                                           \
+	X(ahead_stream_fetched, true, "Blocks fetched ahead for streams")                          \
+	X(ahead_stream_used, true, "Blocks fetched for streams that were asked for")               \
+	X(ahead_stream_wasted, true, "Blocks fetched for streams that were given up")              \
+	X(ahead_block_repeat_fetched, true, "Blocks fetched ahead for repeats of blocks")          \
+	X(ahead_block_repeat_used, true,                                                           \
+	  "Blocks fetched for repeats of blocks that were asked for")                              \
+	X(ahead_block_repeat_wasted, true,                                                         \
+	  "Blocks fetched for repeats of blocks that were given up")                               \
+	X(ahead_walk_fetched, true, "Listings fetched ahead for walks")                            \
+	X(ahead_walk_used, true, "Listings fetched for walks that were asked for")                 \
+	X(ahead_walk_wasted, true, "Listings fetched for walks that were given up")                \
+	X(ahead_sweep_fetched, true, "Files fetched ahead for sweeps")                             \
+	X(ahead_sweep_used, true, "Files fetched for sweeps that were asked for")                  \
+	X(ahead_sweep_wasted, true, "Files fetched for sweeps that were given up")                 \
+	X(ahead_repeat_fetched, true, "Files, listings and names fetched ahead for repeats")       \
+	X(ahead_repeat_used, true,                                                                 \
+	  "Files, listings and names fetched for repeats that were asked for")                     \
+	X(ahead_repeat_wasted, true,                                                               \
+	  "Files, listings and names fetched for repeats that were given up")
 
 #define COUNTER_ENUMERATOR(name, grows, help) COUNTER_##name,
 
 enum counter { COUNTERS(COUNTER_ENUMERATOR) COUNTER_COUNT };
+
+/* The three of each kind of guess stand in the order of enum guess_kind. */
+enum { COUNTERS_PER_GUESS = 3 };

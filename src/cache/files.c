@@ -22,6 +22,13 @@ void file_describe(const struct cache_file *file, struct cache_file_name *name)
 	file->owner->describe(file->context, name);
 }
 
+struct cache_file *file_by_path_key(const struct cache *cache, uint32_t path_key)
+{
+	struct table_item *item = table_find(&cache->open_files, hash_u64(path_key), NULL);
+
+	return item ? CONTAINER_OF(item, struct cache_file, in_open_files) : NULL;
+}
+
 void file_free(struct cache_file *file)
 {
 	LIST_REMOVE(file, entry);
@@ -145,6 +152,10 @@ int cache_open(struct cache *cache, struct cache_file **slot, const struct cache
 	bool is_new = !*slot;
 	struct cache_file *file = *slot = is_new ? file_create(cache, slot, facts) : *slot;
 
+	if (file && !file->opens) {
+		file->path_key = facts->path_key >> (64 - BLOCK_KEY_BITS);
+		table_add(&cache->open_files, &file->in_open_files, hash_u64(file->path_key));
+	}
 	if (file) {
 		file->kind = facts->kind;
 		file->opens++;
@@ -159,7 +170,8 @@ int cache_open(struct cache *cache, struct cache_file **slot, const struct cache
 void cache_close(struct cache *cache, struct cache_file *file)
 {
 	cache_lock(cache);
-	file->opens--;
+	if (!--file->opens)
+		table_remove(&cache->open_files, &file->in_open_files);
 	file_release(cache, file);
 	cache_unlock(cache);
 }
@@ -195,7 +207,8 @@ struct cache_file_status cache_file_status(struct cache *cache, const struct cac
 	cache_lock(cache);
 
 	struct cache_file_status status = { file->size, file->backing_size,
-					    (uint64_t)file->dirty.count << cache->block_shift };
+					    (uint64_t)file->dirty.count << cache->block_shift,
+					    file->clean.count || file->dirty.count };
 
 	cache_unlock(cache);
 	return status;

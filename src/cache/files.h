@@ -13,7 +13,8 @@ struct cache_file {
 	struct backing_file io;
 	struct tier_file *copy; /* constant */
 	uint64_t key;		/* of block 0 */
-	uint32_t kind, order;
+	uint32_t kind, order, path_key;
+	struct table_item in_open_files;
 
 	uint32_t holds; /* keep the struct and its descriptors; every open is a hold */
 	uint32_t opens, users, runs;
@@ -37,6 +38,9 @@ struct cache_file {
 
 	uint64_t export_mark, hits, misses, accesses_shown;
 };
+
+/* Some open file that has it, or NULL. */
+struct cache_file *file_by_path_key(const struct cache *cache, uint32_t path_key);
 
 /* Frees a file that nothing refers to. */
 void file_collect(struct cache_file *file);

@@ -147,15 +147,19 @@ static void toggle_doomed(struct frames *frames, uint32_t frame)
 	state->file->doomed += step;
 }
 
-/* Readies a frame that is AHEAD or DOOMED for the policy. */
-void frame_reprieve(struct cache *cache, uint32_t frame)
+/* Readies a frame that is AHEAD or DOOMED for the policy, or to be freed. */
+void frame_reprieve(struct cache *cache, uint32_t frame, bool is_wanted)
 {
 	struct frames *frames = cache->frames;
 
 	if (frames->at[frame].flags & FRAME_DOOMED)
 		toggle_doomed(frames, frame);
-	if (frames->at[frame].flags & FRAME_AHEAD)
+	if (frames->at[frame].flags & FRAME_AHEAD) {
 		list_remove(&frames->ahead, frames->links, frame);
+		cache->guesses[frames->at[frame].guess].used += is_wanted;
+		cache->guesses[frames->at[frame].guess].wasted += !is_wanted;
+		blocks_settle(cache->guesser, is_wanted);
+	}
 	frames->at[frame].flags &= ~FRAME_AHEAD;
 }
 
@@ -184,7 +188,7 @@ static void forget_dirt(struct cache *cache, uint32_t frame)
 	struct frames *frames = cache->frames;
 	struct cache_file *file = frames->at[frame].file;
 
-	frame_reprieve(cache, frame);
+	frame_reprieve(cache, frame, false);
 	dequeue(frames, frame);
 	frames->at[frame].flags &= ~(FRAME_DIRTY | FRAME_WRITING);
 	frames->dirty_count--;
@@ -207,7 +211,7 @@ static void detach(struct cache *cache, uint32_t frame)
 		policy_drop(cache->policy, frame);
 	if (frames->at[frame].flags & FRAME_DIRTY)
 		forget_dirt(cache, frame);
-	frame_reprieve(cache, frame);
+	frame_reprieve(cache, frame, false);
 	keymap_remove(&frames->map, frame);
 	list_remove(&file->clean, frames->file_links, frame);
 	frames->at[frame] = (struct frame){ 0 };
@@ -264,12 +268,17 @@ bool frames_starved(const struct cache *cache)
 static uint32_t stale_ahead(const struct cache *cache, bool desperate)
 {
 	const struct frames *frames = cache->frames;
-	uint32_t frame = policy_oldest(cache->policy, &frames->ahead, frames->links);
+	uint32_t first = list_first(&frames->ahead);
 
-	if (frame == NONE || desperate || frames->ahead.count > frames->count / 4)
-		return frame;
 	/* An AHEAD frame has no address; its node holds the policy's time when it was read. */
-	return cache->policy->now - frames->nodes[frame].key > frames->count / 2 ? frame : NONE;
+	if (first == NONE ||
+	    !(desperate || blocks_is_stale(cache->guesser, frames->ahead.count,
+					   cache->policy->now - frames->nodes[first].key)))
+		return NONE;
+	/* One that is still on its way is not stale, and neither are those after it. */
+	return desperate	     ? policy_oldest(cache->policy, &frames->ahead, frames->links)
+	       : frames->pins[first] ? NONE
+				     : first;
 }
 
 uint32_t frame_take(struct cache *cache)
@@ -293,6 +302,28 @@ uint32_t frame_take(struct cache *cache)
 		toggle_doomed(frames, frame);
 		notify_flusher(cache);
 	}
+	return frame;
+}
+
+uint32_t frame_take_ahead(struct cache *cache, struct cache_file *file, uint64_t block,
+			  enum guess_kind kind)
+{
+	struct frames *frames = cache->frames;
+	uint32_t frame = list_first(&frames->ahead);
+
+	if (frame != NONE && frames->ahead.count >= blocks_most_ahead(frames->count)) {
+		if (frames->pins[frame])
+			return NONE;
+		frame_free(cache, frame);
+	}
+	if ((frame = frame_take(cache)) == NONE)
+		return NONE;
+	frame_attach(cache, frame, file, block);
+	frames->at[frame].flags = FRAME_AHEAD;
+	frames->at[frame].guess = kind;
+	frames->nodes[frame].key = cache->policy->now;
+	list_push(&frames->ahead, frames->links, frame);
+	cache->guesses[kind].fetched++;
 	return frame;
 }
 

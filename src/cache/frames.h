@@ -30,6 +30,7 @@ struct frame {
 	uint64_t written; /* the serial of the latest run that wrote it */
 	uint32_t owner;	  /* the process that brought it in */
 	uint8_t flags;
+	uint8_t guess; /* the kind that it is AHEAD for */
 };
 
 struct frames {
@@ -68,13 +69,16 @@ bool frames_many_dirty(const struct cache *cache);
 uint32_t frame_find(const struct cache *cache, const struct cache_file *file, uint64_t block);
 bool frames_starved(const struct cache *cache);
 uint32_t frame_take(struct cache *cache); /* NONE, rather than wait */
+/* The same, attached and AHEAD. */
+uint32_t frame_take_ahead(struct cache *cache, struct cache_file *file, uint64_t block,
+			  enum guess_kind kind);
 void frame_attach(struct cache *cache, uint32_t frame, struct cache_file *file, uint64_t block);
 void frame_free(struct cache *cache, uint32_t frame); /* pinned or not */
 void frame_unpin(struct cache *cache, uint32_t frame);
 void frame_set_dirty(struct cache *cache, uint32_t frame, uint64_t address);
 void frame_set_clean(struct cache *cache, uint32_t frame);
 void frame_set_writing(struct cache *cache, uint32_t frame, bool writing);
-void frame_reprieve(struct cache *cache, uint32_t frame);
+void frame_reprieve(struct cache *cache, uint32_t frame, bool is_wanted);
 
 /* Takes a file's dirty frames out of the flusher's way, or puts them back. */
 void frames_park(struct cache *cache, struct cache_file *file, bool parked);

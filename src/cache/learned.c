@@ -67,6 +67,39 @@ int cache_export(struct cache *cache, const struct cache_sink *sink)
 	return result;
 }
 
+int cache_export_trail(struct cache *cache, uint64_t most,
+		       int (*take)(void *context, const uint64_t *items, size_t count),
+		       void *context)
+{
+	uint64_t items[LEARNED_SLICE];
+	int result = 0;
+
+	cache_lock(cache);
+
+	uint64_t end = cache->guesser->trail.end, place = end - MIN(end, most);
+
+	for (size_t count = 1; count && !result;) {
+		const struct trail *trail = &cache->guesser->trail;
+
+		place = MAX(place, trail_start(trail));
+		for (count = 0; count < LEARNED_SLICE && place < MIN(end, trail->end); count++)
+			items[count] = trail_item(trail, place++);
+		cache_unlock(cache);
+		result = count ? take(context, items, count) : 0;
+		cache_lock(cache);
+	}
+	cache_unlock(cache);
+	return result;
+}
+
+void cache_restore_trail(struct cache *cache, const uint64_t *items, size_t count)
+{
+	cache_lock(cache);
+	for (size_t i = 0; i < count; i++)
+		trail_append(&cache->guesser->trail, items[i]);
+	cache_unlock(cache);
+}
+
 float *cache_copy_model(struct cache *cache, struct policy_choice *owner, size_t *size)
 {
 	cache_lock(cache);

@@ -15,6 +15,13 @@ struct cache_sink {
 
 int cache_export(struct cache *cache, const struct cache_sink *sink);
 
+/* The latest `most` items of the history of blocks, oldest first, a slice at a time and with no
+ * lock. */
+int cache_export_trail(struct cache *cache, uint64_t most,
+		       int (*take)(void *context, const uint64_t *items, size_t count),
+		       void *context);
+void cache_restore_trail(struct cache *cache, const uint64_t *items, size_t count);
+
 /* A malloc'd copy of the policy's model, and whose it is. NULL if it has none, or no memory. */
 float *cache_copy_model(struct cache *cache, struct policy_choice *owner, size_t *size);
 /* Does nothing unless the policy is still of this type. */

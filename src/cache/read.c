@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <sys/mman.h>
 
+#include "backing/waits.h"
 #include "cache/copies.h"
 #include "cache/frames.h"
 #include "cache/load.h"
@@ -105,8 +106,13 @@ static bool await_others(struct reading *reading)
 
 static int load(struct reading *reading)
 {
-	return load_slots(reading->cache, reading->worker, reading->request.file,
-			  reading->request.io, reading->slots, reading->count, 0);
+	int64_t before_ns = waits_of_thread_ns();
+	int result = load_slots(reading->cache, reading->worker, reading->request.file,
+				reading->request.io, reading->slots, reading->count, 0);
+
+	if (reading->request.bytes <= SMALL_FILE_BYTES)
+		readahead_note_wait(reading->cache, waits_of_thread_ns() - before_ns);
+	return result;
 }
 
 static void hand_over(const struct reading *reading, cache_deliver *deliver, void *context)

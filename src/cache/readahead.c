@@ -1,133 +1,183 @@
-/* Sequential readahead: spotting streams, and the threads that read for them. */
+/* A queue of ranges to read. */
 #include "cache/readahead.h"
-#include "cache/frames.h"
-#include "cache/load.h"
 
 #include <stdlib.h>
 
-/* A stream is two requests and this many bytes in sequence; chance seldom gives as much. */
-enum { STREAM_BYTES = 16 << 10 };
+#include "cache/frames.h"
+#include "cache/load.h"
 
-enum { AHEAD_THREADS = 4, AHEAD_JOBS = 64 };
+enum { AHEAD_THREADS = 4, AHEAD_JOBS = 128, BATCH_JOBS = 8 };
+
+/* Repeats are guessed while most of the last few misses have taken this long. */
+#define SLOW_NS (400 * NS_PER_US)
+enum { MOST_SLOWNESS = 8 };
+
+struct ahead_job {
+	struct cache_file *file;
+	uint64_t first;
+	uint32_t count;
+	enum guess_kind kind;
+};
 
 struct readahead {
 	struct thread threads[AHEAD_THREADS];
 	pthread_cond_t wake;
-	struct ahead_job {
-		struct cache_file *file;
-		uint64_t first;
-		uint32_t count;
-	} jobs[AHEAD_JOBS];
+	struct ahead_job jobs[AHEAD_JOBS];
 	uint32_t head, count;
+	unsigned slowness;
 };
 
-static uint32_t ahead_window(const struct cache *cache)
-{
-	return MIN(cache->config.readahead_bytes >> cache->block_shift, cache->frames->count / 8);
-}
+/* A read whose guesses are being made. */
+struct occasion {
+	struct cache *cache;
+	struct cache_file *file;
+};
 
 static bool can_read(const struct cache_file *file)
 {
-	return file->io.fds[0] >= 0 || file->copy;
+	return file->opens && (file->io.fds[0] >= 0 || file->copy);
 }
 
-static bool enqueue(struct cache *cache, struct cache_file *file, uint64_t first, uint32_t count)
+static bool lacks(const struct cache *cache, const struct cache_file *file, uint64_t block)
 {
-	struct readahead *ahead = cache->readahead;
+	return block << cache->block_shift < file->backing_size &&
+	       frame_find(cache, file, block) == NONE &&
+	       (file->io.fds[0] >= 0 || tier_has(file->copy, block << cache->block_shift, 1));
+}
 
-	if (ahead->count == AHEAD_JOBS)
+static bool enqueue(void *context, uint64_t key, uint32_t count, enum guess_kind kind)
+{
+	const struct occasion *occasion = context;
+	struct cache *cache = occasion->cache;
+	struct readahead *ahead = cache->readahead;
+	struct cache_file *file = key >> 32 == occasion->file->path_key
+					  ? occasion->file
+					  : file_by_path_key(cache, key >> 32);
+	uint64_t first = (uint32_t)key, end = first + count;
+
+	if (!file || !can_read(file))
+		return true;
+	while (first < end && !lacks(cache, file, first))
+		first++;
+	if (ahead->count + divide_up(end - first, run_blocks(cache)) > AHEAD_JOBS && ahead->count)
 		return false;
-	file->holds++;
-	ahead->jobs[(ahead->head + ahead->count++) % AHEAD_JOBS] =
-		(struct ahead_job){ file, first, count };
-	pthread_cond_signal(&ahead->wake);
+	for (; first < end && ahead->count < AHEAD_JOBS; first += count) {
+		count = MIN(end - first, run_blocks(cache));
+		file->holds++;
+		ahead->jobs[(ahead->head + ahead->count++) % AHEAD_JOBS] =
+			(struct ahead_job){ file, first, count, kind };
+		pthread_cond_signal(&ahead->wake);
+	}
 	return true;
+}
+
+void readahead_note_wait(struct cache *cache, int64_t waited_ns)
+{
+	unsigned *slowness = &cache->readahead->slowness;
+
+	if (waited_ns >= SLOW_NS)
+		*slowness += *slowness < MOST_SLOWNESS;
+	else
+		*slowness -= *slowness > 0;
 }
 
 void readahead_follow(struct cache *cache, const struct access *access)
 {
-	struct cache_stream *stream = access->request->stream;
 	struct cache_file *file = access->request->file;
-	uint64_t blocks = access->facts.blocks;
+	uint64_t key = (uint64_t)file->path_key << 32;
+	struct block_host host = { enqueue, &(struct occasion){ cache, file },
+				   MIN(cache->config.readahead_bytes >> cache->block_shift,
+				       blocks_widest_window(cache->frames->count)),
+				   blocks_room(cache->frames->count) };
+	struct block_request request = {
+		key + access->first,
+		key + MIN(divide_up(file->backing_size, cache->config.block_bytes), UINT32_MAX),
+		access->facts.blocks
+	};
 
-	if (!stream || access->request->io != &file->io || !can_read(file) || !ahead_window(cache))
-		return;
-	/* The kernel's own readahead sends several requests at once, and they may change places. */
-	uint64_t slack = blocks > 4 ? 2 * blocks : 0;
-
-	if (!stream->next || access->first > stream->next + slack ||
-	    access->end + slack < stream->next) {
-		*stream = (struct cache_stream){ .next = access->end, .streak = blocks };
-		return;
-	}
-	stream->streak =
-		MIN(stream->streak + access->end - MIN(stream->next, access->end), 1u << 28);
-	stream->next = MAX(stream->next, access->end);
-	if ((uint64_t)stream->streak << cache->block_shift < STREAM_BYTES || !access->misses)
-		return;
-
-	uint32_t window = MIN(ahead_window(cache), 2 * stream->streak);
-	uint32_t step = CLAMP(window / 2, 1, run_blocks(cache));
-	uint64_t end = divide_up(file->backing_size, cache->config.block_bytes);
-
-	stream->ahead = MAX(stream->ahead, stream->next);
-	while (stream->ahead < end && stream->ahead + step <= stream->next + window &&
-	       enqueue(cache, file, stream->ahead, step))
-		stream->ahead += step;
+	if (access->misses && host.window && access->request->io == &file->io &&
+	    access->end <= UINT32_MAX)
+		blocks_see(cache->guesser, &request,
+			   cache->config.prefetches &&
+				   cache->readahead->slowness > MOST_SLOWNESS / 2,
+			   &host);
 }
 
-static void read_job(struct cache *cache, struct worker *worker, struct ahead_job job)
+/* The jobs are of one file, and of no more than a run in all. */
+static void read_jobs(struct cache *cache, struct worker *worker, const struct ahead_job *jobs,
+		      uint32_t job_count)
 {
-	struct frames *frames = cache->frames;
-	uint32_t count = 0;
+	struct cache_file *file = jobs->file;
+	uint32_t count = 0, frame = 0;
 
-	file_enter(cache, job.file);
-	for (uint64_t block = job.first; block < job.first + job.count; block++) {
-		if (block << cache->block_shift >= job.file->backing_size)
-			break;
-		if (frame_find(cache, job.file, block) != NONE)
-			continue;
-		if (job.file->io.fds[0] < 0 &&
-		    !tier_has(job.file->copy, block << cache->block_shift, 1))
-			break;
-
-		uint32_t frame = frames->ahead.count < frames->count / 4 ? frame_take(cache) : NONE;
-
-		if (frame == NONE)
-			break;
-		frame_attach(cache, frame, job.file, block);
-		frames->at[frame].flags = FRAME_AHEAD;
-		frames->nodes[frame].key = cache->policy->now;
-		list_push(&frames->ahead, frames->links, frame);
-		worker->slots[count++] = slot_for_filling(cache, frame);
+	file_enter(cache, file);
+	for (const struct ahead_job *job = jobs; job < jobs + job_count; job++) {
+		for (uint64_t block = job->first; block < job->first + job->count && frame != NONE;
+		     block++) {
+			if (lacks(cache, file, block) &&
+			    (frame = frame_take_ahead(cache, file, block, job->kind)) != NONE)
+				worker->slots[count++] = slot_for_filling(cache, frame);
+		}
 	}
 	COUNT(cache, readahead_blocks, count);
 	/* A reader who wants a block that fails here reads it again, and gets the error. */
-	load_slots(cache, worker, job.file, &job.file->io, worker->slots, count, 0);
+	load_slots(cache, worker, file, &file->io, worker->slots, count, 0);
 	slots_unpin(cache, worker->slots, count);
-	file_leave(cache, job.file);
+	file_leave(cache, file);
+}
+
+void cache_fetch_ahead(struct cache *cache, struct cache_file *file, uint64_t offset, size_t bytes,
+		       enum guess_kind kind)
+{
+	struct worker *worker = worker_get(cache);
+	uint64_t first = offset >> cache->block_shift;
+
+	cache_lock(cache);
+	if (worker)
+		read_jobs(cache, worker,
+			  &(struct ahead_job){
+				  file, first,
+				  divide_up(offset + bytes, cache->config.block_bytes) - first,
+				  kind },
+			  1);
+	cache_unlock(cache);
+}
+
+/* Small jobs go to the backing together. Returns how many it took. */
+static uint32_t take_jobs(const struct cache *cache, struct readahead *ahead,
+			  struct ahead_job *jobs)
+{
+	uint32_t count = 0, blocks = 0;
+
+	for (; ahead->count && count < BATCH_JOBS;
+	     ahead->head = (ahead->head + 1) % AHEAD_JOBS, ahead->count--) {
+		const struct ahead_job *job = &ahead->jobs[ahead->head];
+
+		if (count && (job->file != jobs->file || blocks + job->count > run_blocks(cache)))
+			break;
+		blocks += job->count;
+		jobs[count++] = *job;
+	}
+	return count;
 }
 
 static void *readahead_run(void *argument)
 {
 	struct cache *cache = argument;
 	struct readahead *ahead = cache->readahead;
+	struct ahead_job jobs[BATCH_JOBS];
 
 	cache_lock(cache);
 	while (ahead->count || !cache->stopping) {
-		if (!ahead->count) {
+		uint32_t count = take_jobs(cache, ahead, jobs);
+		struct worker *worker = count ? worker_get(cache) : NULL;
+
+		if (!count)
 			pthread_cond_wait(&ahead->wake, &cache->lock);
-			continue;
-		}
-
-		struct ahead_job job = ahead->jobs[ahead->head];
-		struct worker *worker = worker_get(cache);
-
-		ahead->head = (ahead->head + 1) % AHEAD_JOBS;
-		ahead->count--;
-		if (worker && job.file->opens && can_read(job.file))
-			read_job(cache, worker, job);
-		file_release(cache, job.file);
+		if (worker && can_read(jobs->file))
+			read_jobs(cache, worker, jobs, count);
+		while (count--)
+			file_release(cache, jobs->file);
 	}
 	cache_unlock(cache);
 	return NULL;

@@ -25,6 +25,7 @@ struct rebuild {
 	struct cache_config config;
 	struct frames *frames;
 	struct policy *policy;
+	struct block_guesser *guesser;
 	struct mover *movers;
 	uint32_t count;
 };
@@ -93,6 +94,7 @@ static void install(struct cache *cache, struct rebuild *rebuild)
 {
 	struct frames old_frames = *cache->frames;
 	struct policy *old = cache->policy;
+	struct block_guesser *guesser = rebuild->guesser;
 	bool same = old->type == rebuild->policy->type;
 	struct policy_note note;
 
@@ -101,6 +103,9 @@ static void install(struct cache *cache, struct rebuild *rebuild)
 	cache->policy = rebuild->policy;
 	*rebuild->frames = old_frames;
 	rebuild->policy = old;
+	blocks_inherit(guesser, cache->guesser);
+	rebuild->guesser = cache->guesser;
+	cache->guesser = guesser;
 	cache->frames->pool.fresh = rebuild->count;
 	cache->dirty_file_count = 0;
 	LIST_INIT(&cache->dirty_files);
@@ -186,6 +191,7 @@ static void take_config(struct cache *cache, const struct cache_config *config)
 	cache->config.policy = config->policy;
 	cache->config.size_bytes = config->size_bytes;
 	cache->config.readahead_bytes = config->readahead_bytes;
+	cache->config.prefetches = config->prefetches;
 	cache->config.dirty_percent = config->dirty_percent;
 	cache->config.dirty_expire_s = config->dirty_expire_s;
 	cache->config.learning_rate = config->learning_rate;
@@ -212,7 +218,8 @@ int cache_reconfigure(struct cache *cache, const struct cache_config *config, co
 
 	if (rebuilds &&
 	    (!(rebuild.frames = frames_create(config->size_bytes >> cache->block_shift)) ||
-	     !(rebuild.policy = frames_create_policy(rebuild.frames, config))))
+	     !(rebuild.policy = frames_create_policy(rebuild.frames, config)) ||
+	     !(rebuild.guesser = blocks_create(rebuild.frames->count))))
 		result = -ENOMEM;
 	else if (model && !policy_load_model(rebuild.policy, model, model_size))
 		result = -EINVAL;
@@ -234,6 +241,7 @@ int cache_reconfigure(struct cache *cache, const struct cache_config *config, co
 	cache_unlock(cache);
 	policy_destroy(rebuild.policy);
 	frames_destroy(rebuild.frames);
+	blocks_destroy(rebuild.guesser);
 	free(rebuild.movers);
 	return result;
 }

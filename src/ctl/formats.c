@@ -68,6 +68,20 @@ static void print_tier(const struct snapshot *snapshot)
 	       VALUE(tier_errors));
 }
 
+static void print_guesses(const struct snapshot *snapshot)
+{
+	static const char *const kinds[] = { "blocks for streams", "blocks for repeats",
+					     "listings for walks", "files for sweeps",
+					     "paths for repeats" };
+	const uint64_t *tally = &VALUE(ahead_stream_fetched);
+
+	for (size_t kind = 0; kind < COUNT_OF(kinds); kind++, tally += COUNTERS_PER_GUESS)
+		if (tally[0])
+			printf("fetched ahead  %" PRIu64 " %s: %" PRIu64 " used, %" PRIu64
+			       " wasted\n",
+			       tally[0], kinds[kind], tally[1], tally[2]);
+}
+
 void print_for_people(const struct reading *reading)
 {
 	const struct snapshot *snapshot = &reading->snapshot;
@@ -93,6 +107,7 @@ void print_for_people(const struct reading *reading)
 		print_tier(snapshot);
 	printf("metadata       %" PRIu64 " hits, %" PRIu64 " misses; %" PRIu64 " names in %s\n",
 	       VALUE(metadata_hits), VALUE(metadata_misses), VALUE(metadata_entries), names.text);
+	print_guesses(snapshot);
 	printf("waited         %.2f s for metadata, %.2f s for reads, %.2f s for writes\n",
 	       (double)VALUE(metadata_wait_us) / 1e6, (double)VALUE(read_wait_us) / 1e6,
 	       (double)VALUE(write_wait_us) / 1e6);

@@ -11,7 +11,9 @@ enum { MAX_MODELS = 64 };
 
 struct inventory {
 	char backing[PATH_MAX], policy[64], block_bytes[24];
+	int version;
 	uint64_t files, notes[2]; /* blocks, ghosts */
+	uint64_t steps, reads;
 	struct {
 		char name[64];
 		size_t size;
@@ -44,9 +46,21 @@ static bool count_notes(void *total, struct policy_note *notes, size_t count)
 	return true;
 }
 
+static void count_step(void *steps, const struct store_step *step)
+{
+	(void)step;
+	++*(uint64_t *)steps;
+}
+
+static void count_reads(void *reads, const uint64_t *items, size_t count)
+{
+	(void)items;
+	*(uint64_t *)reads += count;
+}
+
 static void print_json(const struct inventory *inventory)
 {
-	printf("{\"version\": %d, \"backing\": ", STORE_VERSION);
+	printf("{\"version\": %d, \"backing\": ", inventory->version);
 	text_put_json(stdout, inventory->backing);
 	fputs(", \"policy\": ", stdout);
 	text_put_json(stdout, inventory->policy);
@@ -59,7 +73,8 @@ static void print_json(const struct inventory *inventory)
 		text_put_json(stdout, inventory->models[i].name);
 		printf(", \"weights\": %zu}", inventory->models[i].size);
 	}
-	puts("]}");
+	printf("], \"history_paths\": %" PRIu64 ", \"history_reads\": %" PRIu64 "}\n",
+	       inventory->steps, inventory->reads);
 }
 
 static void print_text(const struct inventory *inventory)
@@ -68,13 +83,15 @@ static void print_text(const struct inventory *inventory)
 		size_text(inventory->notes[0] * strtoull(inventory->block_bytes, NULL, 10));
 	char safe[2 * PATH_MAX];
 
-	printf("version   %d\n", STORE_VERSION);
+	printf("version   %d\n", inventory->version);
 	if (*inventory->backing)
 		printf("backing   %s\n", text_printable(safe, sizeof(safe), inventory->backing));
 	if (*inventory->policy)
 		printf("policy    %s\n", text_printable(safe, sizeof(safe), inventory->policy));
 	printf("blocks    %" PRIu64 " (%s) in %" PRIu64 " files\nghosts    %" PRIu64 "\n",
 	       inventory->notes[0], bytes.text, inventory->files, inventory->notes[1]);
+	printf("history   %" PRIu64 " paths, %" PRIu64 " reads\n", inventory->steps,
+	       inventory->reads);
 	for (size_t i = 0; i < inventory->model_count; i++)
 		printf("model     %s, %zu weights\n",
 		       text_printable(safe, sizeof(safe), inventory->models[i].name),
@@ -93,6 +110,9 @@ int command_state(const struct invocation *invocation, struct error *error)
 	store_get(store, "backing", inventory.backing, sizeof(inventory.backing));
 	store_get(store, "policy", inventory.policy, sizeof(inventory.policy));
 	store_get(store, "block_bytes", inventory.block_bytes, sizeof(inventory.block_bytes));
+	inventory.version = store_version(store);
+	store_each_step(store, count_step, &inventory.steps);
+	store_each_trail(store, count_reads, &inventory.reads);
 	store_each_model(store, count_model, &inventory);
 	store_each_file(store, count_file, &inventory.files);
 	for (int ghosts = 0; ghosts < 2; ghosts++)

@@ -15,6 +15,7 @@
 #include "fs/notices.h"
 #include "fs/session.h"
 #include "tier/pins.h"
+#include "tree/fetching.h"
 #include "tree/opening.h"
 #include "tree/saving.h"
 
@@ -60,6 +61,18 @@ static void add_tier_counters(const struct daemon *daemon, uint64_t *counters)
 	counters[COUNTER_offline] = daemon->fs.tree->is_away;
 }
 
+static void add_guess_counters(struct tree *tree, struct cache_status *status)
+{
+	uint64_t *counters = status->counters + COUNTER_ahead_stream_fetched;
+
+	fetching_tally(tree, status->guesses);
+	for (int kind = 0; kind < GUESS_KINDS; kind++) {
+		*counters++ = status->guesses[kind].fetched;
+		*counters++ = status->guesses[kind].used;
+		*counters++ = status->guesses[kind].wasted;
+	}
+}
+
 static int do_stats(const struct errand *errand)
 {
 	static const char *const names[] = { COUNTERS(COUNTER_NAME) };
@@ -71,6 +84,7 @@ static int do_stats(const struct errand *errand)
 	cache_status(errand->daemon->cache, &status);
 	add_metadata_counters(errand->daemon->fs.tree, status.counters);
 	add_tier_counters(errand->daemon, status.counters);
+	add_guess_counters(errand->daemon->fs.tree, &status);
 	observer_latencies(errand->daemon->fs.observer, latencies);
 
 	struct policy_name policy = policy_name(&status.config.policy);

@@ -20,6 +20,7 @@
 #include "daemon/tuning.h"
 #include "fs/loop.h"
 #include "fs/session.h"
+#include "tree/fetching.h"
 #include "tree/presence.h"
 #include "tree/restoring.h"
 #include "tree/saving.h"
@@ -94,6 +95,11 @@ static void prepare_process(void)
 	caller_prepare_process();
 }
 
+static uint64_t largest_size(const struct options *options)
+{
+	return options->size_auto ? options->size_max_bytes : options->cache.size_bytes;
+}
+
 static int create_cache(struct daemon *daemon, struct error *error)
 {
 	struct cache_config *config = &daemon->options.cache;
@@ -107,6 +113,7 @@ static int create_cache(struct daemon *daemon, struct error *error)
 	}
 	if (!(daemon->cache = cache_create(config)))
 		return FAIL(error, "size=%s: cannot get that much memory", size.text);
+	daemon->options.tier.spin_us = 2 * daemon->options.fs.poll_us;
 	daemon->tier = tier_create(&daemon->cache_dir, &daemon->options.tier);
 	if (!daemon->tier && daemon->is_absent)
 		return FAIL(error, "backing directory %s is absent, and cache_dir is of no use",
@@ -118,7 +125,9 @@ static int create_cache(struct daemon *daemon, struct error *error)
 	if ((result = tree_create(&parts, &daemon->fs.tree)))
 		return FAIL(error, "backing directory %s: %s", daemon->source, strerror(-result));
 	trust_configure(daemon->fs.tree, &daemon->options.trust, daemon->options.fs.attr_timeout_s);
-	return 0;
+	return fetching_start(daemon->fs.tree, largest_size(&daemon->options), config->prefetches)
+		       ? 0
+		       : FAIL(error, "out of memory");
 }
 
 /* A backing that the mount covers cannot be seen to go. */
@@ -147,6 +156,7 @@ static void take_down(struct daemon *daemon)
 	pinning_stop(daemon);
 	state_close(daemon);
 	if (daemon->fs.tree) {
+		fetching_stop(daemon->fs.tree);
 		presence_stop(daemon->fs.tree);
 		saving_stop(daemon->fs.tree);
 	}
@@ -165,9 +175,7 @@ static int mount_filesystem(struct daemon *daemon, struct error *error)
 	daemon->fs.config = options->fs;
 	daemon->fs.source = daemon->source;
 	daemon->fs.mountpoint = daemon->mountpoint;
-	return session_mount(
-		&daemon->fs,
-		options->size_auto ? options->size_max_bytes : options->cache.size_bytes, error);
+	return session_mount(&daemon->fs, largest_size(options), error);
 }
 
 static bool write_everything_back(struct cache *cache)

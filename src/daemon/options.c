@@ -48,6 +48,8 @@ static const struct option_row rows[] = {
 	  "how long a block may stay dirty" },
 	{ "readahead", SIZE, AT(cache.readahead_bytes), "SIZE", "4M", 0, 256 * MIB,
 	  "how far to read ahead; 0 for never" },
+	{ "prefetch", CHOICE, AT(cache.prefetches), "off|on", "on", 0, 0,
+	  "learn what comes next, and fetch it first" },
 	{ "metadata_ttl", REAL, AT(trust.ttl_s), "SECONDS|forever", "0", 0, 1e9,
 	  "how long names and attributes are trusted" },
 	{ "metadata_size", SIZE, AT(trust.size_bytes), "SIZE", "100M", 64 * KIB, 0x1p40,
@@ -98,7 +100,7 @@ static const char for_kernel[] =
 static const char changeable[] =
 	"policy=*|size=*|size_min=*|size_max=*|model=*|learn=*|writeback=*|dirty_ratio=*|"
 	"dirty_expire=*|readahead=*|learning_rate=*|ghost=*|metadata_ttl=*|metadata_size=*|"
-	"cache_size=*|min_free=*|cache_writes=*";
+	"prefetch=*|cache_size=*|min_free=*|cache_writes=*";
 static const char without_effect[] =
 	"defaults|auto|noauto|nofail|_netdev|user|user=*|users|nouser|owner|group|"
 	"x-*|comment=*|relatime|norelatime|strictatime|nostrictatime|diratime|nodiratime|lazytime|"

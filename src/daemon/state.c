@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "cache/learned.h"
+#include "daemon/histories.h"
 #include "daemon/warm.h"
 #include "store/store.h"
 #include "util/text.h"
@@ -23,7 +24,7 @@ struct state {
 
 	pthread_mutex_t lock; /* guards the rest, and is held while saving */
 	pthread_cond_t wake;
-	bool disabled, complained;
+	bool disabled, complained, has_loaded;
 	uint64_t saved_accesses;
 };
 
@@ -171,6 +172,7 @@ int state_open(struct daemon *daemon, struct error *error)
 	memcpy(daemon->state->path, path, sizeof(path));
 	pthread_mutex_init(&daemon->state->lock, NULL);
 	cond_init(&daemon->state->wake);
+	with_store(daemon, false, histories_load_paths, NULL);
 	return 0;
 }
 
@@ -209,6 +211,7 @@ static void load_notes(struct daemon *daemon, struct store *store, void *context
 	struct cache_status status;
 	char value[64];
 
+	histories_load_blocks(daemon, store);
 	cache_status(daemon->cache, &status);
 	store_get(store, "block_bytes", value, sizeof(value));
 	if (strtoull(value, NULL, 10) != status.config.block_bytes)
@@ -249,6 +252,8 @@ static void save(struct daemon *daemon, struct store *store, void *context)
 		store_put_model(store, owner.type->name, model, size);
 	free(model);
 	store_set(store, "backing", daemon->source);
+	if (daemon->state->has_loaded)
+		histories_save(daemon, store);
 	if (!daemon->state->restored || !status->counters[COUNTER_cached_bytes])
 		return;
 	snprintf(number, sizeof(number), "%llu", (unsigned long long)status->config.block_bytes);
@@ -290,6 +295,7 @@ static void *keep(void *argument)
 
 	pthread_mutex_lock(&state->lock);
 	with_store(daemon, false, load_notes, &restoring);
+	state->has_loaded = true;
 	pthread_mutex_unlock(&state->lock);
 	if (daemon->tier)
 		tier_await_index(daemon->tier, NEVER);

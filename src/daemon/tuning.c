@@ -12,6 +12,7 @@
 #include "fs/notices.h"
 #include "insight/predictor.h"
 #include "store/models.h"
+#include "tree/fetching.h"
 #include "tree/saving.h"
 #include "util/memory.h"
 #include "util/size.h"
@@ -243,6 +244,7 @@ static int set_locked(struct daemon *daemon, const char *list, struct error *err
 		return -1;
 	}
 	set_trust(daemon, old, &options);
+	fetching_enable(daemon->fs.tree, options.cache.prefetches);
 	daemon->tuning->options = options;
 	processes_set_filter(&daemon->fs.processes, options.learn);
 	if (!follow(daemon))

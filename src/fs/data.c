@@ -3,15 +3,20 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "backing/waits.h"
 #include "fs/mappings.h"
 #include "fs/operations.h"
 #include "fs/reply.h"
 #include "fs/wire.h"
 #include "tree/attributes.h"
+#include "tree/fetching.h"
 #include "tree/transfers.h"
 
 /* One request must not keep a file, and a thread, for minutes. */
 #define MAX_COPY_BYTES (64 * MIB)
+
+/* How long a larger read takes says little of how far away the backing is. */
+#define SMALL_READ_BYTES (128 * KIB)
 
 /* A read or a write, and what the observer needs of it after the reply has gone. */
 struct observed {
@@ -69,6 +74,17 @@ static void note_read(struct open_file *file)
 		transfer_touch_atime(&file->handle);
 }
 
+static void note_extent(struct open_file *file, uint64_t offset, uint64_t bytes)
+{
+	if (!file->ticket.place && !file->ticket.sweep)
+		return;
+	bytes = MIN(bytes, file->size - MIN(offset, file->size));
+	file->read_bytes += bytes;
+	file->read_start |= !offset;
+	if (offset + bytes > file->read_end)
+		file->read_end = offset + bytes;
+}
+
 static void op_read(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset,
 		    struct fuse_file_info *info)
 {
@@ -79,12 +95,16 @@ static void op_read(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset,
 	observe_begin(&observed, req, offset, size);
 	fs_confirm_open(&file->handle);
 	note_read(file);
+	note_extent(file, offset, size);
 
+	int64_t before_ns = waits_of_thread_ns();
 	int result =
 		transfer_read(observed.fs->tree, &file->handle, &observed.request, deliver, req);
 
 	if (result)
 		reply_status(req, result);
+	if (size <= SMALL_READ_BYTES)
+		fetching_note_wait(observed.fs->tree, waits_of_thread_ns() - before_ns);
 	observe_end(&observed, false);
 }
 
@@ -203,6 +223,7 @@ static void op_copy_file_range(fuse_req_t req, fuse_ino_t source_ino, off_t sour
 
 	(void)source_ino, (void)flags;
 	note_read(file_of(source));
+	note_extent(file_of(source), source_offset, bytes);
 	if (!done)
 		done = transfer_copy(tree_of(req), &file->handle, &range, &file_of(source)->handle,
 				     source_offset);

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 
+#include "fs/askers.h"
 #include "fs/operations.h"
 #include "fs/reply.h"
 #include "tree/listing.h"
@@ -27,6 +28,14 @@ static void op_opendir(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *in
 	if (result) {
 		reply_status(req, result);
 		return;
+	}
+	/* The kernel will answer by itself, and this is all that we see of that. */
+	if (terms.has_them) {
+		struct sighting sighting;
+
+		fetching_before(tree, node_of(req, ino), NULL, PATH_LIST, &sighting);
+		sighting.request.only_opens = true;
+		asker_report(req, &sighting, true);
 	}
 	info->fh = (uintptr_t)listing;
 	info->cache_readdir = terms.may_keep;
@@ -87,10 +96,17 @@ static void list(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset, stru
 		.may_ask = !offset || !fs->lists_always_plus,
 		.looked_up = plus ? calloc(size / LEAST_PLUS_BYTES + 1, sizeof(fuse_ino_t)) : NULL
 	};
+	struct sighting sighting;
+
+	if (!offset)
+		fetching_before(fs->tree, page.directory, NULL, PATH_LIST, &sighting);
+
 	int result = !page.buffer || (plus && !page.looked_up)
 			     ? -ENOMEM
 			     : listing_read(fs->tree, listing, offset, add_entry, &page);
 
+	if (!offset)
+		asker_report(req, &sighting, !result);
 	if (result && !page.used)
 		reply_status(req, result);
 	else if (fuse_reply_buf(req, page.buffer, page.used))

@@ -5,6 +5,7 @@
 
 #include <fuse_lowlevel.h>
 
+#include "ahead/paths.h"
 #include "fs/config.h"
 #include "insight/observer.h"
 #include "insight/processes.h"
@@ -34,9 +35,13 @@ struct fs {
 struct open_file {
 	struct handle handle;
 	bool direct;
-	bool synchronous;	/* as opened; a write brings its own flags */
-	atomic_bool owes_atime; /* to its first read */
-	bool mappable;		/* for writing; see mappings.h */
+	bool synchronous;	   /* as opened; a write brings its own flags */
+	atomic_bool owes_atime;	   /* to its first read */
+	bool mappable;		   /* for writing; see mappings.h */
+	struct path_ticket ticket; /* if it has one, the next four tell how it is read */
+	_Atomic uint64_t read_end, read_bytes;
+	atomic_bool read_start;
+	uint64_t size;
 	LIST_ENTRY(open_file) entry;
 };
 

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 
+#include "fs/askers.h"
 #include "fs/operations.h"
 #include "fs/reply.h"
 #include "fs/retries.h"
@@ -28,7 +29,11 @@ static void op_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
 	}
 
 	bool retrying = retries_under_way(req);
+	struct sighting sighting;
 	struct entry entry;
+
+	fetching_before(tree_of(req), node_of(req, parent), name, PATH_LOOKUP, &sighting);
+
 	int result = retrying
 			     ? tree_lookup_to_open(tree_of(req), node_of(req, parent), name, &entry)
 			     : tree_lookup(tree_of(req), node_of(req, parent), name,
@@ -36,6 +41,7 @@ static void op_lookup(fuse_req_t req, fuse_ino_t parent, const char *name)
 	struct fuse_entry_param absent = { .entry_timeout =
 						   reply_absence_timeout_s(fs_of(req), &entry) };
 
+	asker_report(req, &sighting, !result || result == -ENOENT);
 	if (retrying)
 		retries_note_lookup(req, result ? NULL : entry.node);
 	if (result == -ENOENT && absent.entry_timeout > 0)

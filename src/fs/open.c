@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "fs/askers.h"
 #include "fs/mappings.h"
 #include "fs/operations.h"
 #include "fs/reply.h"
@@ -54,6 +55,9 @@ static void close_file(struct fs *fs, struct open_file *file)
 	pthread_mutex_lock(&fs->files_lock);
 	LIST_REMOVE(file, entry);
 	pthread_mutex_unlock(&fs->files_lock);
+	fetching_see_close(
+		fs->tree, file->ticket,
+		&(struct extent){ file->size, file->read_end, file->read_bytes, file->read_start });
 	file->handle.node->contents->mappers -= file->mappable;
 	handle_close(fs->tree, &file->handle);
 	free(file);
@@ -99,8 +103,18 @@ static void op_open(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
 	struct node *node = node_of(req, ino);
 	struct opening opening = opening_for(info->flags, retries_take(req, node));
 	struct open_file *file = calloc(1, sizeof(*file));
+	bool only_reads = (opening.flags & O_ACCMODE) == O_RDONLY;
+	struct sighting sighting;
+
+	if (only_reads)
+		fetching_before(fs->tree, node, NULL, PATH_OPEN, &sighting);
+
 	int result = file ? open_node(fs, node, &opening, &file->handle) : -ENOMEM;
 
+	if (only_reads && !result) {
+		file->ticket = asker_report(req, &sighting, true);
+		file->size = opening.entry.st.st_size;
+	}
 	if (!result)
 		describe(fs, file, &opening.entry, info);
 	if (opening.kernel_is_behind || (!result && mappings_may_fill_holes(&opening.entry)))

@@ -17,6 +17,7 @@ static const struct flag {
 	{ "policy", 'p', "NAME,...", "policies, or all (mlclock,lru,arc,opt)" },
 	{ "size", 's', "SIZE,...", "cache sizes: 64M, or 1% of the footprint (1%,10%)" },
 	{ "blocks", 'b', "COUNT,...", "cache sizes in blocks" },
+	{ "prefetch", 'a', "none|sequential|learned", "what to fetch ahead (none)" },
 	{ "tier-size", 't', "SIZE", "a disk tier behind each cache, as cache_size" },
 	{ "tier-policy", 'y', "NAME", "its policy (hazard)" },
 	{ "block-size", 'B', "SIZE", "the unit of caching (4K)" },
@@ -96,12 +97,13 @@ static int add_list(struct arguments *arguments, int code, const char *list, str
 	return 0;
 }
 
-static bool parse_plot_kind(const char *text, enum plot_kind *kind)
-{
-	static const char *const names[] = { "size", "hits", "loss", "writes" };
+static const char *const plot_kinds[] = { "size", "hits", "loss", "writes", NULL };
+static const char *const prefetch_modes[] = { "none", "sequential", "learned", NULL };
 
-	for (*kind = PLOT_SIZE; *kind < COUNT_OF(names); ++*kind)
-		if (!strcasecmp(text, names[*kind]))
+static bool parse_choice(const char *text, const char *const *names, unsigned *choice)
+{
+	for (*choice = 0; names[*choice]; ++*choice)
+		if (!strcasecmp(text, names[*choice]))
 			return true;
 	return false;
 }
@@ -153,9 +155,14 @@ static const char *set_value(struct arguments *arguments, int code, const char *
 	}
 	case 'o':
 		return report_parse_format(value, &arguments->output) ? NULL : "table, csv or json";
+	case 'a':
+		return parse_choice(value, prefetch_modes, &arguments->prefetch)
+			       ? NULL
+			       : "none, sequential or learned";
 	case 'k':
-		return parse_plot_kind(value, &arguments->plot_kind) ? NULL
-								     : "size, hits, loss or writes";
+		return parse_choice(value, plot_kinds, &arguments->plot_kind)
+			       ? NULL
+			       : "size, hits, loss or writes";
 	case 'P':
 		arguments->plot = value;
 		return strlen(value) > 4 && !strcasecmp(value + strlen(value) - 4, ".svg")

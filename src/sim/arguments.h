@@ -21,6 +21,7 @@ struct arguments {
 	size_t policy_count, size_count;
 	struct cache_size tier_size; /* all zero for none */
 	struct policy_choice tier_policy;
+	enum prefetch_mode prefetch;
 	struct reader_options reading;
 	enum report_format output;
 	enum plot_kind plot_kind;

@@ -17,7 +17,7 @@ struct comparison {
 #define COLUMNS                                                                                    \
 	"trace", "policy", "blocks", "accesses", "misses", "miss_ratio", "clean_evictions",        \
 		"dirty_evictions", "write_runs", "modelled_s", "modelled_seek_s", "ns_per_access", \
-		"policy_bytes"
+		"policy_bytes", "read_waits", "blocks_read"
 
 static const char *const columns[] = { COLUMNS, NULL };
 static const char *const tier_columns[] = { COLUMNS,	   "tier_blocks", "tier_hits",
@@ -63,6 +63,8 @@ static void add_row(struct report *report, const struct replay *replay)
 	report_real(report, replay_modelled_s(replay) + replay->seek_s, 4);
 	report_real(report, ratio_of(replay->cpu_ns, (double)replay->accesses), 1);
 	report_count(report, replay->policy_bytes);
+	report_count(report, replay->read_waits);
+	report_count(report, replay->blocks_read);
 	if (!replay->tier_blocks)
 		return;
 	report_count(report, replay->tier_blocks);
@@ -131,6 +133,7 @@ static int plan(const struct comparison *comparison, struct trace *trace, struct
 			replay->to = (uint64_t)(arguments->to * (double)trace->accesses);
 			replay->model = comparison->models[i].weights;
 			replay->model_size = comparison->models[i].size;
+			replay->prefetch = arguments->prefetch;
 			replay->tier_policy = arguments->tier_policy;
 			replay->tier_blocks = tier_blocks;
 			replay->keeps_model = arguments->save_model;

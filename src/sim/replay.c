@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "policies/parts/shadow_cache.h"
+#include "sim/fetcher.h"
 #include "util/progress.h"
 #include "util/thread.h"
 
@@ -30,7 +31,9 @@ struct outcome {
 struct player {
 	struct replay *replay;
 	struct shadow_cache shadow;
+	struct fetcher fetcher; /* in its place, if anything is fetched ahead */
 	struct tier_model tier;
+	bool has_waited; /* the request under way */
 	struct cursor cursor;
 	uint64_t heads[2];     /* reads and writes queue apart, so each has its own */
 	uint64_t write_stride; /* one write in this many is plotted */
@@ -105,23 +108,68 @@ static void write_block(struct player *player, uint64_t block)
 	}
 }
 
+static void count_eviction(struct player *player, uint64_t block, bool dirty)
+{
+	player->replay->clean_evictions += !dirty;
+	player->replay->dirty_evictions += dirty;
+	if (dirty)
+		write_block(player, block);
+}
+
+static void read_block(void *context, uint64_t block)
+{
+	struct player *player = context;
+
+	player->replay->blocks_read++;
+	if (pass_through_tier(player, block, false))
+		return;
+	player->replay->read_misses++;
+	move_head(player, false, block);
+}
+
+/* As on a mount, a block that was fetched ahead is a miss. */
+static void count_access(struct player *player, const struct policy_access *access,
+			 enum finding finding)
+{
+	bool waits = finding == FOUND_MISSING && !access->write;
+
+	player->replay->accesses++;
+	player->replay->misses += finding != FOUND_HIT;
+	player->has_waited &= access->index > 0;
+	player->replay->read_waits += waits && !player->has_waited;
+	player->has_waited |= waits;
+	if (waits)
+		read_block(player, access->key);
+}
+
 static void account(struct player *player, const struct policy_access *access,
 		    const struct outcome *outcome)
 {
-	struct replay *replay = player->replay;
+	if (!outcome->hit && outcome->evicted)
+		count_eviction(player, outcome->victim, outcome->dirty);
+	count_access(player, access, outcome->hit ? FOUND_HIT : FOUND_MISSING);
+}
 
-	replay->accesses++;
-	if (outcome->hit)
-		return;
-	replay->misses++;
-	replay->clean_evictions += outcome->evicted && !outcome->dirty;
-	replay->dirty_evictions += outcome->dirty;
-	if (outcome->dirty)
-		write_block(player, outcome->victim);
-	if (!access->write && !pass_through_tier(player, access->key, false)) {
-		replay->read_misses++;
-		move_head(player, false, access->key);
+static void note_victim(void *player, const struct policy_frame *victim)
+{
+	count_eviction(player, victim->key, victim->dirty);
+}
+
+/* Here the time includes the guesses, and the accounts. */
+static void play_batch_fetching(struct player *player, size_t count)
+{
+	struct fetcher *fetcher = &player->fetcher;
+	int64_t start_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+
+	for (const struct policy_access *access = player->accesses;
+	     access < player->accesses + count; access++) {
+		count_access(player, access, fetcher_access(fetcher, access));
+		if (access->index + 1 == access->blocks)
+			fetcher_end_request(fetcher, access);
+		if (fetcher->policy->wants_study)
+			policy_study(fetcher->policy);
 	}
+	player->replay->cpu_ns += (double)(clock_ns(CLOCK_THREAD_CPUTIME_ID) - start_ns);
 }
 
 static void play_batch(struct player *player, size_t count)
@@ -151,7 +199,7 @@ static void play_window(struct player *player, struct crew *crew, uint64_t end)
 
 	for (size_t count;
 	     !crew->failed && (count = cursor_accesses(&player->cursor, player->accesses, end));) {
-		play_batch(player, count);
+		(replay->prefetch ? play_batch_fetching : play_batch)(player, count);
 		crew->done += count;
 	}
 	if (replay->accesses > accesses)
@@ -183,8 +231,8 @@ static bool write_the_rest(struct player *player)
 
 	if (!blocks)
 		return false;
-	for (uint32_t frame = 0; frame < policy->resident; frame++)
-		if (policy->frames[frame].dirty)
+	for (uint32_t frame = 0; frame < policy->config.frames && count < policy->resident; frame++)
+		if (policy->frames[frame].resident && policy->frames[frame].dirty)
 			blocks[count++] = policy->frames[frame].key;
 	qsort(blocks, count, sizeof(*blocks), by_value);
 	for (size_t i = 0; i < count; i++)
@@ -226,6 +274,10 @@ static int run_one(struct replay *replay, struct crew *crew, struct error *error
 	int result;
 
 	if (ARENA_NEW(&arena, player, 1) && shadow_cache_init(&player->shadow, &arena, policy) &&
+	    (!replay->prefetch ||
+	     fetcher_init(&player->fetcher, &arena, policy, replay->prefetch,
+			  replay->trace->block_bytes,
+			  &(struct fetcher_events){ note_victim, read_block, player })) &&
 	    (!replay->tier_blocks ||
 	     tier_model_init(&player->tier, replay->tier_policy,
 			     replay->tier_blocks * (replay->trace->block_bytes / PAGE_BYTES),
@@ -239,8 +291,10 @@ static int run_one(struct replay *replay, struct crew *crew, struct error *error
 		result = FAIL(error, "no memory for %s with %u blocks", replay->policy.type->name,
 			      replay->config.frames);
 	}
-	if (player)
+	if (player) {
+		fetcher_free(&player->fetcher);
 		tier_model_free(&player->tier);
+	}
 	policy_destroy(policy);
 	arena_free(&arena);
 	return result;

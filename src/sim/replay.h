@@ -3,6 +3,7 @@
 
 #include <stdatomic.h>
 
+#include "ahead/guess.h"
 #include "policies/registry.h"
 #include "sim/trace.h"
 #include "tier/model.h"
@@ -22,13 +23,15 @@ struct replay {
 	const float *model;
 	size_t model_size;
 	bool keeps_model;
+	enum prefetch_mode prefetch;
 	struct policy_choice tier_policy;
 	uint64_t tier_blocks; /* or 0 */
 
 	/* What came of it. */
 	uint64_t accesses, misses, read_misses, clean_evictions, dirty_evictions, writes,
 		write_runs;
-	uint64_t tier_hits, tier_writes; /* blocks */
+	uint64_t read_waits, blocks_read; /* requests; and blocks, ahead of them too */
+	uint64_t tier_hits, tier_writes;  /* blocks */
 	double seek_s, cpu_ns;
 	size_t policy_bytes;
 	float *learned; /* malloc'd, if it was to be kept */

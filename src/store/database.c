@@ -16,11 +16,17 @@ enum { VERSION_OFFSET = 60, ID_OFFSET = 68, HEADER_BYTES = 100 };
 
 static const char magic[] = "SQLite format 3";
 
-static const char schema[] = "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);"
-			     "CREATE TABLE models (name TEXT PRIMARY KEY, weights BLOB NOT NULL);"
-			     "CREATE TABLE files (key INTEGER PRIMARY KEY, inode INTEGER NOT NULL,"
-			     " birth_ns INTEGER NOT NULL, path BLOB NOT NULL);"
-			     "CREATE TABLE notes (ghosts INTEGER NOT NULL, packed BLOB NOT NULL);";
+/* Each makes the next version of the one before. */
+static const char *const migrations[STORE_VERSION] = {
+	"CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);"
+	"CREATE TABLE models (name TEXT PRIMARY KEY, weights BLOB NOT NULL);"
+	"CREATE TABLE files (key INTEGER PRIMARY KEY, inode INTEGER NOT NULL,"
+	" birth_ns INTEGER NOT NULL, path BLOB NOT NULL);"
+	"CREATE TABLE notes (ghosts INTEGER NOT NULL, packed BLOB NOT NULL);",
+	"CREATE TABLE steps (path BLOB NOT NULL, action INTEGER NOT NULL,"
+	" bytes INTEGER NOT NULL, first INTEGER NOT NULL);"
+	"CREATE TABLE trail (packed BLOB NOT NULL);"
+};
 
 bool store_check(struct store *store, int result)
 {
@@ -122,7 +128,6 @@ static int note_version(void *version, int columns, char **values, char **names)
 static void begin(struct store *store)
 {
 	char pragmas[96];
-	long version = 0;
 
 	sqlite3_busy_timeout(store->db, BUSY_MS);
 	sqlite3_limit(store->db, SQLITE_LIMIT_LENGTH, MAX_BLOB_BYTES);
@@ -132,18 +137,24 @@ static void begin(struct store *store)
 					   "PRAGMA synchronous = NORMAL; BEGIN IMMEDIATE"
 					 : "BEGIN") ||
 	    !store_check(store, sqlite3_exec(store->db, "PRAGMA user_version", note_version,
-					     &version, NULL)) ||
-	    version)
+					     &store->version, NULL)))
 		return;
 	/* It is new, or a crash undid its first transaction. */
-	if (!store->write) {
+	if (!store->write && !store->version)
 		store->fault = refuse(&store->why, STORE_ABSENT, "it is empty");
+	if (!store->write || store->version < 0 || store->version >= STORE_VERSION)
 		return;
-	}
 	snprintf(pragmas, sizeof(pragmas), "PRAGMA application_id = %d; PRAGMA user_version = %d",
 		 APPLICATION_ID, STORE_VERSION);
-	if (execute(store, pragmas) && execute(store, schema))
+	while (store->version < STORE_VERSION)
+		execute(store, migrations[store->version++]);
+	if (execute(store, pragmas))
 		execute(store, "COMMIT; BEGIN IMMEDIATE");
+}
+
+int store_version(const struct store *store)
+{
+	return (int)store->version;
 }
 
 enum store_fault store_open(const char *path, bool write, struct store **opened,
@@ -179,6 +190,7 @@ static void shrink_if_sparse(struct store *store)
 
 enum store_fault store_close(struct store *store, struct error *error)
 {
+	sqlite3_finalize(store->step_statement);
 	if (execute(store, "COMMIT") && store->write)
 		shrink_if_sparse(store);
 

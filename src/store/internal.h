@@ -8,6 +8,8 @@
 struct store {
 	sqlite3 *db;
 	bool write;
+	long version;
+	sqlite3_stmt *step_statement;
 	enum store_fault fault;
 	struct error why;
 };

@@ -1,4 +1,4 @@
-/* Reading and writing the tables. Blobs are arrays of little-endian 32-bit words. */
+/* Reading and writing the tables. Blobs are arrays of little-endian words. */
 #include <endian.h>
 #include <math.h>
 #include <stdio.h>
@@ -7,7 +7,7 @@
 
 #include "store/internal.h"
 
-enum { NOTE_WORDS = 6, NOTES_PER_ROW = 1024 };
+enum { NOTE_WORDS = 6, NOTES_PER_ROW = 1024, ITEMS_PER_ROW = 1024 };
 
 static sqlite3_stmt *prepare(struct store *store, const char *sql, const char *name)
 {
@@ -192,6 +192,88 @@ void store_each_notes(struct store *store, bool ghosts, store_notes_visitor *vis
 			notes[i] = unpack(packed + i * 4 * NOTE_WORDS);
 		if (!visit(context, notes, count))
 			break;
+	}
+	sqlite3_finalize(statement);
+}
+
+void store_clear_histories(struct store *store)
+{
+	run(store, prepare(store, "DELETE FROM steps", NULL));
+	run(store, prepare(store, "DELETE FROM trail", NULL));
+}
+
+/* There are many, so their statement is kept. */
+bool store_put_step(struct store *store, const struct store_step *step)
+{
+	if (!store->step_statement)
+		store->step_statement =
+			prepare(store, "INSERT INTO steps VALUES (?, ?, ?, ?)", NULL);
+
+	sqlite3_stmt *statement = store->step_statement;
+
+	sqlite3_bind_blob64(statement, 1, step->path, strlen(step->path), SQLITE_STATIC);
+	sqlite3_bind_int64(statement, 2, step->action);
+	sqlite3_bind_int64(statement, 3, step->bytes);
+	sqlite3_bind_int(statement, 4, step->is_first);
+	has_row(store, statement);
+	sqlite3_reset(statement);
+	return !store->fault;
+}
+
+bool store_put_trail(struct store *store, const uint64_t *items, size_t count)
+{
+	uint64_t packed[ITEMS_PER_ROW];
+
+	for (size_t row; count && !store->fault; items += row, count -= row) {
+		sqlite3_stmt *statement = prepare(store, "INSERT INTO trail VALUES (?)", NULL);
+
+		row = MIN(count, ITEMS_PER_ROW);
+		for (size_t i = 0; i < row; i++)
+			packed[i] = htole64(items[i]);
+		sqlite3_bind_blob64(statement, 1, packed, row * sizeof(*packed), SQLITE_STATIC);
+		run(store, statement);
+	}
+	return !store->fault;
+}
+
+void store_each_step(struct store *store,
+		     void (*visit)(void *context, const struct store_step *step), void *context)
+{
+	sqlite3_stmt *statement =
+		store->version < 2
+			? NULL
+			: prepare(store,
+				  "SELECT path, action, bytes, first FROM steps ORDER BY rowid",
+				  NULL);
+
+	while (statement && has_row(store, statement))
+		visit(context,
+		      &(struct store_step){ text_at(statement, 0), sqlite3_column_int(statement, 1),
+					    sqlite3_column_int(statement, 2),
+					    sqlite3_column_int(statement, 3) });
+	sqlite3_finalize(statement);
+}
+
+void store_each_trail(struct store *store,
+		      void (*visit)(void *context, const uint64_t *items, size_t count),
+		      void *context)
+{
+	sqlite3_stmt *statement =
+		store->version < 2
+			? NULL
+			: prepare(store, "SELECT packed FROM trail ORDER BY rowid", NULL);
+	uint64_t items[ITEMS_PER_ROW];
+
+	while (statement && has_row(store, statement)) {
+		const char *packed = sqlite3_column_blob(statement, 0);
+		size_t count =
+			MIN(sqlite3_column_bytes(statement, 0) / sizeof(*items), ITEMS_PER_ROW);
+
+		for (size_t i = 0; i < count; i++) {
+			memcpy(&items[i], packed + i * sizeof(*items), sizeof(*items));
+			items[i] = le64toh(items[i]);
+		}
+		visit(context, items, count);
 	}
 	sqlite3_finalize(statement);
 }

@@ -6,7 +6,7 @@
 
 #include "policies/policy.h"
 
-enum { STORE_VERSION = 1 };
+enum { STORE_VERSION = 2 };
 
 enum store_fault {
 	STORE_OK,
@@ -22,6 +22,9 @@ struct store;
 enum store_fault store_open(const char *path, bool write, struct store **store,
 			    struct error *error);
 enum store_fault store_close(struct store *store, struct error *error);
+
+/* One that is opened for writing has been brought up to STORE_VERSION. */
+int store_version(const struct store *store);
 
 /* Makes the transaction fail, so that nothing of it is kept. */
 void store_abandon(struct store *store, const char *why);
@@ -58,3 +61,20 @@ typedef bool store_file_visitor(void *context, const struct store_file *file);
 typedef bool store_notes_visitor(void *context, struct policy_note *notes, size_t count);
 void store_each_file(struct store *store, store_file_visitor *visit, void *context);
 void store_each_notes(struct store *store, bool ghosts, store_notes_visitor *visit, void *context);
+
+/* The histories, which are empty in version 1: of paths, and of blocks. Both are in order of time.
+ */
+struct store_step {
+	const char *path;
+	uint32_t action, bytes;
+	bool is_first;
+};
+
+void store_clear_histories(struct store *store);
+bool store_put_step(struct store *store, const struct store_step *step);
+bool store_put_trail(struct store *store, const uint64_t *items, size_t count);
+void store_each_step(struct store *store,
+		     void (*visit)(void *context, const struct store_step *step), void *context);
+void store_each_trail(struct store *store,
+		      void (*visit)(void *context, const uint64_t *items, size_t count),
+		      void *context);

@@ -9,6 +9,8 @@
 #include <unistd.h>
 #include <xxhash.h>
 
+enum { SMALL_PAGES = 4 };
+
 _Static_assert(sizeof(struct tag) == 32, "the format");
 
 static off_t tag_offset(uint64_t slot)
@@ -22,11 +24,13 @@ int64_t disk_open(struct disk *disk, const struct tier_directory *directory)
 
 	disk->pages_fd = tier_directory_open(directory, TIER_PAGES);
 	disk->tags_fd = tier_directory_open(directory, TIER_TAGS);
-	if (disk->pages_fd < 0 || disk->tags_fd < 0)
-		return MIN(disk->pages_fd, disk->tags_fd);
+	disk->small_fd = tier_directory_open(directory, TIER_PAGES);
+	if (disk->pages_fd < 0 || disk->tags_fd < 0 || disk->small_fd < 0)
+		return MIN(MIN(disk->pages_fd, disk->tags_fd), disk->small_fd);
 	if (fstat(disk->pages_fd, &pages) || fstat(disk->tags_fd, &tags))
 		return -errno;
 	fcntl(disk->pages_fd, F_SETFL, O_DIRECT);
+	posix_fadvise(disk->small_fd, 0, 0, POSIX_FADV_RANDOM);
 
 	uint32_t slots =
 		MIN(MIN(pages.st_size / PAGE_BYTES, tags.st_size / tag_offset(1)), INT32_MAX);
@@ -43,6 +47,8 @@ void disk_close(struct disk *disk)
 		close(disk->pages_fd);
 	if (disk->tags_fd >= 0)
 		close(disk->tags_fd);
+	if (disk->small_fd >= 0)
+		close(disk->small_fd);
 }
 
 int disk_truncate(const struct disk *disk, uint32_t slots)
@@ -98,8 +104,33 @@ static int move(int fd, const struct parcel *parcel, char *const *items, size_t 
 				: transfer(fd, vectors, count, (off_t)(first * bytes), write);
 }
 
+/*
+ * Sleeping and waking cost as much as a fast disk's read. A read that will not wait starts the
+ * transfer, and is tried again for a moment. Returns whether that has brought the page.
+ */
+static bool spin_for_page(const struct disk *disk, const struct parcel *parcel, int i)
+{
+	struct iovec vector = { parcel->data[i], PAGE_BYTES };
+	int64_t deadline_ns = now_ns() + disk->spin_ns;
+	ssize_t done;
+
+	do
+		done = preadv2(disk->small_fd, &vector, 1, (off_t)parcel->slots[i] * PAGE_BYTES,
+			       RWF_NOWAIT);
+	while (done < 0 && errno == EAGAIN && now_ns() < deadline_ns);
+	return done == PAGE_BYTES;
+}
+
 int disk_move_pages(const struct disk *disk, const struct parcel *parcel, bool write)
 {
+	int count = __builtin_popcountll(parcel->pages);
+
+	if (!write && count == 1 && disk->spin_ns &&
+	    spin_for_page(disk, parcel, __builtin_ctzll(parcel->pages)))
+		return 0;
+	if (!write && count <= SMALL_PAGES)
+		return move(disk->small_fd, parcel, parcel->data, PAGE_BYTES, false);
+
 	int result = move(disk->pages_fd, parcel, parcel->data, PAGE_BYTES, write);
 
 	/* Some filesystems take O_DIRECT, and then want more alignment. */

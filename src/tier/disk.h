@@ -1,6 +1,6 @@
 /*
  * The file of pages, and the file that has a tag for each. Pages go round the kernel's cache where
- * they can. Nothing here takes a lock, and failures are -errno.
+ * they can, but for small reads. Nothing here takes a lock, and failures are -errno.
  */
 #pragma once
 
@@ -19,6 +19,8 @@ enum { SLOT_BYTES = PAGE_BYTES + sizeof(struct tag) };
 
 struct disk {
 	int pages_fd, tags_fd;
+	int small_fd; /* the pages, through the kernel's cache */
+	int64_t spin_ns;
 };
 
 /* Some pages of one unit. The arrays go by a page's place in the unit. */

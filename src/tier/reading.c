@@ -95,7 +95,7 @@ static uint64_t read_from_disk(struct tier_file *file, const struct unit *unit,
 	struct reading reading = { .parcel = parcel, .label = unit->label, .serial = unit->serial };
 
 	tier_unlock(tier);
-	thread_will_block();
+	(count_pages(parcel->pages) > 1 ? thread_will_block : thread_may_block)();
 	if (!(reading.result = disk_move_tags(&tier->disk, parcel, false)))
 		reading.result = disk_move_pages(&tier->disk, parcel, false);
 	for_each_page(i, reading.result ? 0 : parcel->pages)

@@ -53,6 +53,7 @@ struct tier *tier_create(struct tier_directory *directory, const struct tier_con
 	STAILQ_INIT(&tier->deliveries);
 	tier->directory = directory;
 	tier->config = *config;
+	tier->disk.spin_ns = (int64_t)config->spin_us * NS_PER_US;
 	tier->random = hash_u64(directory->secret + clock_ns(CLOCK_REALTIME)) + now_ns();
 	tier->root = (struct folder){ .id = 1, .references = 1 };
 	tier->is_loading = true;

@@ -19,6 +19,7 @@ struct tier_config {
 	struct policy_choice policy;
 	uint64_t size_bytes;
 	uint64_t daily_bytes;
+	uint64_t spin_us; /* how long a read of one page may keep its processor */
 	struct tier_reserve {
 		uint64_t bytes;
 		double share; /* of the disk */

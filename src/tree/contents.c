@@ -52,6 +52,7 @@ static struct cache_file_facts facts_of(struct tree *tree, struct node *node,
 					  .context = node,
 					  .mount = node->mount,
 					  .key = key >> 32,
+					  .path_key = hash_text(path) >> 32,
 					  .kind = kind_of(path),
 					  .order = stat->identity.inode };
 }

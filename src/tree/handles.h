@@ -11,7 +11,6 @@ struct handle {
 	 * write as it comes: without TRUST_ANY_ORDER, and for a file that may only be appended to.
 	 */
 	struct backing_file *io;
-	struct cache_stream stream;
 	uint64_t epoch;
 	bool writable, appends_only;
 	atomic_bool has_read;

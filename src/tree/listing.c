@@ -250,6 +250,10 @@ static int rewind_memory(struct tree *tree, struct listing *listing)
 	struct directory *directory = directory_of(listing->directory);
 
 	tree_lock(tree);
+	while (directory->fetching && !is_whole_locked(tree, directory)) {
+		thread_will_block();
+		pthread_cond_wait(&tree->name_changed, &tree->lock);
+	}
 
 	bool is_whole = is_whole_locked(tree, directory);
 

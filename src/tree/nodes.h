@@ -137,6 +137,8 @@ struct tree {
 	int64_t space_ns;
 	_Atomic uint64_t churn_bytes; /* written or freed by us since then */
 
+	struct fetching *fetching;
+
 	/* These are for the disk tier, and are NULL or 0 without one. */
 	struct tier *tier;
 	struct saving *saving;

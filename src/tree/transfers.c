@@ -16,7 +16,6 @@ static void aim(struct handle *handle, struct cache_request *request)
 {
 	request->file = handle->blocks;
 	request->io = handle->io;
-	request->stream = &handle->stream;
 }
 
 /* A reader who was let in on trust may have been given bytes of a file that is no longer there. */

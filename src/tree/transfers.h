@@ -1,4 +1,4 @@
-/* Reading and changing the data of an open file. These fill in a request's file, io and stream. */
+/* Reading and changing the data of an open file. These fill in a request's file and io. */
 #pragma once
 
 #include "tree/handles.h"

@@ -35,6 +35,12 @@ static void rehash(struct table *table, size_t bucket_count)
 	free(old.buckets);
 }
 
+bool table_prepare(struct table *table)
+{
+	rehash(table, MIN_BUCKETS);
+	return table->buckets;
+}
+
 bool table_add(struct table *table, struct table_item *item, uint64_t hash)
 {
 	if (table->count >= table->bucket_count)

@@ -13,6 +13,9 @@ struct table {
 	size_t bucket_count, count;
 };
 
+/* Gives an empty table its memory, after which no table_add() fails. */
+bool table_prepare(struct table *table);
+
 /* False only if the table is empty and has no memory to start with. */
 bool table_add(struct table *table, struct table_item *item, uint64_t hash);
 void table_remove(struct table *table, struct table_item *item);

@@ -12,13 +12,14 @@ MAY_INCLUDE = {
     "control": "",
     "policies": "model",
     "store": "policies",
+    "ahead": "",
     "tier": "policies",
-    "cache": "backing policies tier/tier.h",
-    "tree": "backing cache/cache.h tier/ledger.h tier/tier.h",
+    "cache": "ahead backing policies tier/tier.h",
+    "tree": "ahead/paths.h backing cache/cache.h tier/ledger.h tier/tier.h",
     "insight": "model policies",
-    "sim": "insight model policies store tier/model.h",
+    "sim": "ahead insight model policies store tier/model.h",
     "ctl": "cache/counters.h control insight/latency.h store",
-    "fs": "backing/caller.h backing/waits.h insight tree",
+    "fs": "ahead/paths.h backing/caller.h backing/waits.h insight tree",
     "daemon": """backing cache/cache.h cache/learned.h cache/usage.h control fs/config.h fs/fs.h
         fs/loop.h fs/notices.h fs/session.h insight store tier/pins.h tree""",
 }
@@ -108,5 +109,5 @@ class Layers(Test):
         }
         self.assertIn("statx", calls["backing/attributes.c"])
         for name, made in calls.items():
-            if name.split("/")[0] in ("cache", "tree", "fs"):
+            if name.split("/")[0] in ("ahead", "cache", "tree", "fs"):
                 self.assertLessEqual(made, set(OWN_CALLS.get(name, "").split()), name)

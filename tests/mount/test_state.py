@@ -1,5 +1,6 @@
 """Promise 6: what a remount remembers, and that no database can do harm."""
 
+import json
 import os
 import random
 import sqlite3
@@ -128,3 +129,23 @@ class State(MountTest):
         )
         wait_until(lambda: mount.stats()["restored_blocks"] == 256)
         self.assertEqual(mount.log(), "")
+        self.assertEqual(self.inventory()["version"], 1)
+        before = self.inventory()
+        mount.unmount()
+        for key in ("models", "files", "blocks"):
+            self.assertEqual(self.inventory()[key], before[key])
+        self.assertEqual(self.inventory()["version"], 2)
+
+    def inventory(self):
+        return json.loads(run("mlcachectl", "state", self.db, "--json"))
+
+    def test_version_2_still_opens_whole(self):
+        self.db.write_bytes((SOURCE / "tests/fixtures/state-v2.db").read_bytes())
+        os.chmod(self.db, 0o600)
+        before = self.inventory()
+        self.assertTrue(before["history_paths"] and before["history_reads"])
+        mount = self.remount("nowarm")
+        mount.unmount()
+        self.assertEqual(mount.log(), "")
+        for key in ("version", "models", "history_paths", "history_reads"):
+            self.assertEqual(self.inventory()[key], before[key])

@@ -122,7 +122,7 @@ class TierServes(TierTest):
         self.stock({"big": 8 * MIB})
         self.up()
         self.assertRight()
-        self.restart()
+        self.restart("readahead=0")
         read_blocks(self.mnt / "big", random.Random(1).sample(range(2048), 50))
         self.assertEqual(self.daemon.stats()["tier_hit_bytes"], 50 * 4096)
 
