@@ -110,7 +110,7 @@ uint32_t walks_see(struct walks *walks, struct bets *bets, struct spot *director
 	directory->marks.is_walked &= directory->marks.lister == asker->pid;
 	directory->marks.lister = asker->pid;
 	directory->marks.is_done[QUARRY_DIRECTORIES] = true;
-	if (!directory->marks.follows_parent)
+	if (!directory->parent || !directory->marks.follows_parent)
 		return 0;
 	above->is_walked = true;
 	if (!is_news)

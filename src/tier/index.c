@@ -272,12 +272,12 @@ void unit_take_from_news(struct unit *unit)
 
 void index_free(struct tier *tier)
 {
-	struct unit *unit;
-
 	for (struct table_item *item = NULL; (item = table_next(&tier->units, item));)
 		unit_make_news(CONTAINER_OF(item, struct unit, item));
-	while ((unit = TAILQ_FIRST(&tier->news)))
+	for (struct unit *unit = TAILQ_FIRST(&tier->news), *next; unit; unit = next) {
+		next = TAILQ_NEXT(unit, in_news);
 		unit_free(unit);
+	}
 	table_free(&tier->units);
 	table_free(&tier->files);
 	table_free(&tier->folders);
