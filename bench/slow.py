@@ -144,7 +144,11 @@ def replays(disk: Disk) -> list[Row]:
         ]
         write_iolog(disk.session.work / "replay", "big", packed)
         disk.make("big", len(regions))
-        words = [f"--read_iolog={disk.session.work}/replay", "--end_fsync=1"]
+        words = [
+            f"--read_iolog={disk.session.work}/replay",
+            "--read_iolog_chunked=1",
+            "--end_fsync=1",
+        ]
         rows += disk.timed(
             f"replay of {name.split('.')[0]}, cap 48M", 48, "policy=hazard", *words, counter="reads"
         )

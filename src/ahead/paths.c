@@ -3,7 +3,7 @@
 
 /* The cache's bytes for each spot of the survey and each step of the history, which take about 130.
  */
-enum { BYTES_PER_SPOT = 8192, BYTES_PER_STEP = 8192 };
+enum { BYTES_PER_SPOT = 2048, BYTES_PER_STEP = 8192 };
 
 /* What has been fetched and not used is at most this, and an eighth of the cache. */
 #define MOST_UNUSED_BYTES (24 * MIB)
@@ -15,10 +15,13 @@ enum { BYTES_PER_SPOT = 8192, BYTES_PER_STEP = 8192 };
 enum { SURE_LENGTH = 12 };
 #define HURRY_NS (200 * NS_PER_MS)
 
+/* A new pass costs a look at every spot, so it takes one open for so many of them. */
+enum { PASS_SHARE = 16 };
+
 bool paths_init(struct path_guesser *guesser, uint64_t cache_bytes)
 {
-	*guesser = (struct path_guesser){ .most_spots = CLAMP(cache_bytes / BYTES_PER_SPOT, 16384,
-							      1 << 19) };
+	*guesser = (struct path_guesser){ .most_spots = CLAMP(cache_bytes / BYTES_PER_SPOT, 1 << 15,
+							      1 << 18) };
 	bets_init(&guesser->bets, MIN(cache_bytes / 8, MOST_UNUSED_BYTES));
 	walks_init(&guesser->walks);
 	sweeps_init(&guesser->sweeps);
@@ -32,38 +35,37 @@ void paths_free(struct path_guesser *guesser)
 	bets_free(&guesser->bets);
 }
 
-/* It starts again, but for the way to `path`, if any. What is under way picks up from there. */
-static void renew_survey(struct path_guesser *guesser, const char *path, bool is_directory)
+/* Walks and sweeps that are under way pick up again from the marks that are left. */
+static void make_room(struct path_guesser *guesser, bool is_outdated)
 {
-	struct marks way[64];
-	size_t count = 0;
-
-	for (const struct spot *spot = path ? survey_spot(&guesser->survey, path, is_directory)
-					    : NULL;
-	     spot && count < COUNT_OF(way); spot = spot->parent)
-		way[count++] = spot->marks;
-	survey_clear(&guesser->survey);
+	if (!is_outdated)
+		survey_prune(&guesser->survey);
+	if (is_outdated || guesser->survey.table.count > guesser->most_spots / 4)
+		survey_clear(&guesser->survey);
 	for (int i = 0; i < WALKS; i++)
 		guesser->walks.all[i] = (struct walk){ 0 };
 	for (int i = 0; i < SWEEPS; i++)
 		guesser->sweeps.all[i] = (struct sweep){ 0 };
+}
 
-	struct spot *spot = count ? survey_spot(&guesser->survey, path, is_directory) : NULL;
-
-	for (size_t i = 0; spot && i < count; i++, spot = spot->parent)
-		spot->marks = way[i];
+/* A file that misses again starts another pass over a tree that does not fit. */
+static void count_open(struct path_guesser *guesser, const struct spot *file)
+{
+	if (++guesser->opens < guesser->survey.table.count / PASS_SHARE ||
+	    !file->marks.is_done[QUARRY_FILES])
+		return;
+	survey_begin_pass(&guesser->survey);
+	guesser->opens = 0;
 }
 
 static struct spot *spot_of(struct path_guesser *guesser, const struct path_request *request)
 {
-	bool is_directory = request->action == PATH_LIST;
+	bool is_outdated = request->now_ns > guesser->surveyed_ns + SURVEY_LIFE_NS;
 
-	if (request->now_ns > guesser->surveyed_ns + SURVEY_LIFE_NS)
-		renew_survey(guesser, NULL, false);
-	else if (guesser->survey.table.count > guesser->most_spots)
-		renew_survey(guesser, request->path, is_directory);
+	if (is_outdated || guesser->survey.table.count > guesser->most_spots)
+		make_room(guesser, is_outdated);
 	guesser->surveyed_ns = request->now_ns;
-	return survey_spot(&guesser->survey, request->path, is_directory);
+	return survey_spot(&guesser->survey, request->path, request->action == PATH_LIST);
 }
 
 struct path_ticket paths_see(struct path_guesser *guesser, const struct path_request *request)
@@ -82,6 +84,7 @@ struct path_ticket paths_see(struct path_guesser *guesser, const struct path_req
 		length = walks_see(&guesser->walks, bets, spot, &request->asker,
 				   request->only_opens, is_news);
 	} else if (spot) {
+		count_open(guesser, spot);
 		const struct sweep *sweep = sweeps_see(&guesser->sweeps, bets, spot,
 						       &request->asker, request->was_guessed);
 

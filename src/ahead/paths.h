@@ -15,7 +15,7 @@ struct path_guesser {
 	struct walks walks;
 	struct sweeps sweeps;
 	struct repeats repeats;
-	size_t most_spots;
+	size_t most_spots, opens; /* the latter in this pass */
 	int64_t surveyed_ns;
 	int64_t hurried_ns; /* when a process was last in a long walk or sweep */
 	uint32_t hurried_pid;
@@ -44,7 +44,8 @@ struct path_ticket paths_see(struct path_guesser *guesser, const struct path_req
 void paths_see_close(struct path_guesser *guesser, struct path_ticket ticket,
 		     const struct extent *extent);
 
-/* What a bet on a listing has found: its regular files and directories, at most `most_spots` / 2.
+/* What a bet on a listing has found: its regular files and directories, at most three quarters of
+ * `most_spots`.
  */
 void paths_learn_listing(struct path_guesser *guesser, const char *path,
 			 const struct survey_entry *entries, uint32_t count);

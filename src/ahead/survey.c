@@ -18,6 +18,38 @@ void survey_clear(struct survey *survey)
 	survey->root = NULL;
 }
 
+void survey_prune(struct survey *survey)
+{
+	struct table kept = { 0 };
+
+	if (!table_prepare(&kept)) {
+		survey_clear(survey);
+		return;
+	}
+	for (struct table_item *item = table_next(&survey->table, NULL), *next; item; item = next) {
+		struct spot *spot = (struct spot *)item;
+
+		next = table_next(&survey->table, item);
+		if (!spot->is_directory) {
+			free(spot);
+			continue;
+		}
+		free(spot->children);
+		spot->children = NULL;
+		spot->is_bet_on = false;
+		memset(spot->ranks, 0xff, sizeof(spot->ranks));
+		table_add(&kept, item, item->hash);
+	}
+	table_free(&survey->table);
+	survey->table = kept;
+}
+
+void survey_begin_pass(struct survey *survey)
+{
+	for (struct table_item *item = NULL; (item = table_next(&survey->table, item));)
+		((struct spot *)item)->marks.is_done[QUARRY_FILES] = false;
+}
+
 static struct spot *child_of(struct survey *survey, struct spot *parent, const char *name,
 			     size_t length, bool is_directory)
 {

@@ -41,6 +41,12 @@ struct survey {
 /* Forgets every spot. Zeroed is empty. */
 void survey_clear(struct survey *survey);
 
+/* Forgets the files and what each directory holds, and keeps the directories' marks. */
+void survey_prune(struct survey *survey);
+
+/* For another pass over the tree: no file has been opened. */
+void survey_begin_pass(struct survey *survey);
+
 /* Makes it, and those on the way, if need be. NULL if there is no memory. */
 struct spot *survey_spot(struct survey *survey, const char *path, bool is_directory);
 

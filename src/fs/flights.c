@@ -56,6 +56,27 @@ struct flights *flights_create(void)
 	return flights;
 }
 
+bool flight_changes_metadata(const void *request)
+{
+	switch (((const struct fuse_in_header *)request)->opcode) {
+	case FUSE_CREATE:
+	case FUSE_MKNOD:
+	case FUSE_MKDIR:
+	case FUSE_SYMLINK:
+	case FUSE_LINK:
+	case FUSE_UNLINK:
+	case FUSE_RMDIR:
+	case FUSE_RENAME:
+	case FUSE_RENAME2:
+	case FUSE_SETATTR:
+	case FUSE_SETXATTR:
+	case FUSE_REMOVEXATTR:
+		return true;
+	default:
+		return false;
+	}
+}
+
 static enum role role_of(const struct fuse_in_header *header)
 {
 	const void *body = header + 1;
@@ -67,20 +88,8 @@ static enum role role_of(const struct fuse_in_header *header)
 			       : CHANGES;
 	case FUSE_OPEN:
 		return ((const struct fuse_open_in *)body)->flags & O_TRUNC ? CHANGES : LOOKS;
-	case FUSE_SETATTR:
 	case FUSE_FALLOCATE:
 	case FUSE_COPY_FILE_RANGE:
-	case FUSE_SETXATTR:
-	case FUSE_REMOVEXATTR:
-	case FUSE_CREATE:
-	case FUSE_MKNOD:
-	case FUSE_MKDIR:
-	case FUSE_SYMLINK:
-	case FUSE_LINK:
-	case FUSE_UNLINK:
-	case FUSE_RMDIR:
-	case FUSE_RENAME:
-	case FUSE_RENAME2:
 		return CHANGES;
 	case FUSE_RELEASE:
 	case FUSE_RELEASEDIR:
@@ -92,7 +101,7 @@ static enum role role_of(const struct fuse_in_header *header)
 	case FUSE_DESTROY:
 		return FORGETS;
 	default:
-		return LOOKS;
+		return flight_changes_metadata(header) ? CHANGES : LOOKS;
 	}
 }
 

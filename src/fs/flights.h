@@ -12,6 +12,9 @@ enum { FLIGHTS_MOST = 4096 };
 
 struct flights *flights_create(void);
 
+/* Whether a request changes names or attributes. */
+bool flight_changes_metadata(const void *request);
+
 /* A serving thread has a number below FLIGHTS_MOST. False if the request is not to be served. */
 bool flight_begin(struct fs *fs, unsigned server, const void *request);
 void flight_end(struct fs *fs);

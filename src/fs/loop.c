@@ -225,7 +225,7 @@ static size_t listen_for_request(struct server *server)
 
 static void carry_out(struct fs *fs, const struct fuse_buf *request)
 {
-	bool is_change = fs->tree->tier && wire_is_change(request->mem);
+	bool is_change = fs->tree->tier && flight_changes_metadata(request->mem);
 
 	if (is_change)
 		saving_begin_change(fs->tree);

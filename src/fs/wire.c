@@ -26,27 +26,6 @@ bool wire_kills_privileges(void)
 	return kills_privileges;
 }
 
-bool wire_is_change(const void *request)
-{
-	switch (((const struct fuse_in_header *)request)->opcode) {
-	case FUSE_CREATE:
-	case FUSE_MKNOD:
-	case FUSE_MKDIR:
-	case FUSE_SYMLINK:
-	case FUSE_LINK:
-	case FUSE_UNLINK:
-	case FUSE_RMDIR:
-	case FUSE_RENAME:
-	case FUSE_RENAME2:
-	case FUSE_SETATTR:
-	case FUSE_SETXATTR:
-	case FUSE_REMOVEXATTR:
-		return true;
-	default:
-		return false;
-	}
-}
-
 void wire_inspect(struct fs *fs, const void *request, size_t bytes)
 {
 	const struct fuse_in_header *header = request;

@@ -9,8 +9,5 @@ int wire_attach(struct fs *fs);
 /* Notes a request's caller and flags, before libfuse sees it. */
 void wire_inspect(struct fs *fs, const void *request, size_t bytes);
 
-/* Whether a request changes names or attributes. */
-bool wire_is_change(const void *request);
-
 /* Whether this thread's request must clear setuid and setgid. */
 bool wire_kills_privileges(void);

@@ -5,7 +5,7 @@
 #include "tier/index.h"
 
 /* A keeper that has finished nothing for this long is not waited for. */
-#define STUCK_NS (250 * NS_PER_MS)
+#define STUCK_NS NS_PER_S
 
 uint64_t tier_ticket(struct tier_file *file)
 {

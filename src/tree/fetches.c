@@ -17,6 +17,9 @@ enum { SHORT_READ_BYTES = 128 << 10, MOST_LONG_READS = 2 };
 /* The attributes that come with a listing. */
 enum { MOST_LOOKUPS = 256 };
 
+/* How long to spend on types that a listing does not tell. The rest are taken for files. */
+#define TYPES_NS (100 * NS_PER_MS)
+
 /* A larger one is not listed for the sake of a few of its names. */
 enum { SMALL_DIRECTORY_BYTES = 64 << 10 };
 
@@ -48,18 +51,32 @@ static void announce(struct fetch_desk *desk, struct bet *bet)
 }
 
 struct entries {
+	struct tree *tree;
+	struct node *directory;
 	struct survey_entry *list;
 	size_t count, room, most;
+	int64_t asks_until_ns; /* in this thread's waits */
 };
 
-/* Where the backing does not tell the type, a file is the likelier. Its lookup will show. */
+/* sshfs, for one, tells no types from its cache, but then has the attributes at hand. */
+static mode_t type_of(const struct entries *entries, const struct backing_entry *found)
+{
+	struct entry entry;
+
+	if (found->type || waits_of_thread_ns() > entries->asks_until_ns ||
+	    tree_lookup(entries->tree, entries->directory, found->name, LOOKUP_TRUSTING, &entry))
+		return found->type ? found->type : S_IFREG;
+	tree_forget(entries->tree, entry.node, 1);
+	return entry.st.st_mode & S_IFMT;
+}
+
 static bool take_entry(void *context, const struct backing_entry *entry, bool is_new)
 {
 	struct entries *entries = context;
+	mode_t type = lookup_is_plain_name(entry->name) ? type_of(entries, entry) : 0;
 
 	(void)is_new;
-	if (!lookup_is_plain_name(entry->name) ||
-	    (entry->type && entry->type != S_IFREG && entry->type != S_IFDIR))
+	if (type != S_IFREG && type != S_IFDIR)
 		return true;
 
 	char *name = ARRAY_RESERVE(entries->list, entries->room, entries->count)
@@ -68,7 +85,7 @@ static bool take_entry(void *context, const struct backing_entry *entry, bool is
 
 	if (name)
 		entries->list[entries->count++] =
-			(struct survey_entry){ name, entry->inode, entry->type == S_IFDIR };
+			(struct survey_entry){ name, entry->inode, type == S_IFDIR };
 	return name && entries->count < entries->most;
 }
 
@@ -76,7 +93,8 @@ static enum bet_outcome fetch_listing(struct fetch_desk *desk, struct bet *bet,
 				      struct node *directory)
 {
 	struct tree *tree = desk->tree;
-	struct entries entries = { .most = desk->guesser.most_spots / 2 };
+	struct entries entries = { tree, directory, .most = desk->guesser.most_spots / 4 * 3,
+				   .asks_until_ns = waits_of_thread_ns() + TYPES_NS };
 	struct listing *listing;
 	struct entry entry;
 

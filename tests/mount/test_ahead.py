@@ -71,6 +71,12 @@ class Ahead(BackingTest):
         self.settled()
         self.assertEqual(self.link_counts(), before)
 
+    def test_a_walk_with_no_trust_warms_the_backing(self):
+        self.stock(directories=20)
+        self.up("")
+        self.shell("find tree -ls")
+        self.assertGreater(self.settled()["ahead_walk_used"], 25)
+
     def test_a_look_and_random_reads_fetch_nothing_more(self):
         self.stock(size=100000)
         self.up(f"direct_io,{FOREVER}")
@@ -97,6 +103,23 @@ class Ahead(BackingTest):
         stats = self.settled()
         self.assertGreater(stats["ahead_sweep_fetched"], stats["ahead_sweep_used"])
         self.assertLessEqual(stats["backing_read_bytes"], (25 + 128 // 8) * MIB)
+
+    def test_each_pass_over_more_than_fits_is_a_sweep(self):
+        self.stock(size=60000)
+        self.up(f"size=4M,policy=lru,direct_io,{FOREVER}")
+        for passes in (1, 2, 3):
+            self.shell("cat tree/*/in/* >/dev/null")
+            self.assertGreater(self.settled()["ahead_sweep_used"], 70 * passes)
+
+    def test_a_tree_that_overflows_the_survey_is_still_swept(self):
+        self.stock(directories=2)
+        for number in range(36):
+            (self.server / f"tree/z{number}").mkdir()
+            for name in range(1000):
+                os.mknod(self.server / f"tree/z{number}/{name}")
+        self.up(f"size=16M,{FOREVER}")
+        self.shell("find tree -name '*.[ch]' | sort | xargs cat >/dev/null")
+        self.assertGreater(self.settled()["ahead_sweep_used"], 20)
 
     def test_off_leaves_only_streams(self):
         self.stock(directories=2)
