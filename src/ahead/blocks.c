@@ -11,7 +11,7 @@ enum {
 	EARNED = 6,	       /* frames, by a block that is used; one that is wasted loses one */
 };
 
-static const struct trail_terms terms = { .chance = 0.15f, .most = 16, .growth = 16, .reach = 16 };
+static const struct trail_terms terms = { .chance = 0.25f, .most = 16, .growth = 16, .reach = 16 };
 
 struct block_guesser *blocks_create(uint32_t frames)
 {
@@ -52,8 +52,10 @@ static void guess_repeats(struct block_guesser *guesser, const struct block_requ
 		&guesser->trail, (request->key & KEY_MASK) | (blocks - 1) << BLOCK_KEY_BITS, &terms,
 		&until);
 
-	for (uint64_t place = follower ? follower->place + 1 : 0; follower && place < until;
-	     place++) {
+	/* Several at a time, so that neighbours can share a request. */
+	if (!follower || follower->ahead > (follower->place + 1 + until) / 2)
+		return;
+	for (uint64_t place = follower->place + 1; place < until; place++) {
 		uint64_t item = trail_item(&guesser->trail, place);
 
 		blocks = (item >> BLOCK_KEY_BITS) + 1;

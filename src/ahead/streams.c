@@ -1,7 +1,7 @@
 /* A table of the latest streams. Each request either continues one, or may be the start of one. */
 #include "ahead/streams.h"
 
-#define CHANCE 0.25f
+#define CHANCE 0.18f
 
 /* The longest stride that is looked for, in blocks, and the most strides that are guessed. */
 enum { LONGEST_STRIDE = 1 << 14, MOST_STRIDES = 32 };

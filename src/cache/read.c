@@ -16,7 +16,8 @@ struct reading {
 	struct cache_request request; /* cut off at the end of the file */
 	struct slot *slots;
 	uint32_t count;
-	bool used_scratch;
+	uint32_t guessed; /* slots after those, until they have been loaded */
+	bool used_scratch, retries;
 };
 
 static void go_round_cache(struct reading *reading, uint32_t i)
@@ -77,7 +78,10 @@ static bool gather(struct reading *reading)
 		loads |= slot->load;
 	}
 	access_end(cache, &access);
-	readahead_follow(cache, &access);
+
+	struct slot *tail = reading->slots + reading->count;
+
+	reading->guessed = readahead_follow(cache, &access, tail[-1].load ? tail : NULL);
 	return loads;
 }
 
@@ -90,7 +94,8 @@ static bool await_others(struct reading *reading)
 	for (uint32_t i = 0; i < reading->count; i++) {
 		uint32_t frame = reading->slots[i].frame;
 
-		reading->slots[i].load = false;
+		reading->slots[i].load = frame == NONE && reading->retries;
+		loads |= reading->slots[i].load;
 		if (frame == NONE)
 			continue;
 		while (cache->frames->at[frame].flags & (FRAME_FILLING | FRAME_MODIFYING))
@@ -108,11 +113,17 @@ static int load(struct reading *reading)
 {
 	int64_t before_ns = waits_of_thread_ns();
 	int result = load_slots(reading->cache, reading->worker, reading->request.file,
-				reading->request.io, reading->slots, reading->count, 0);
+				reading->request.io, reading->slots,
+				reading->count + reading->guessed, 0);
 
 	if (reading->request.bytes <= SMALL_FILE_BYTES)
 		readahead_note_wait(reading->cache, waits_of_thread_ns() - before_ns);
-	return result;
+	slots_unpin(reading->cache, reading->slots + reading->count, reading->guessed);
+	/* The failure may have been the guess's. The reader's own blocks are then tried by
+	 * themselves. */
+	reading->retries = result && reading->guessed;
+	reading->guessed = 0;
+	return reading->retries ? 0 : result;
 }
 
 static void hand_over(const struct reading *reading, cache_deliver *deliver, void *context)
@@ -173,7 +184,7 @@ int cache_read(struct cache *cache, const struct cache_request *request, cache_d
 	if (!worker || request->bytes > CACHE_MAX_READ)
 		return worker ? -EINVAL : -ENOMEM;
 
-	struct reading reading = { cache, worker, *request, worker->slots, 0, false };
+	struct reading reading = { cache, worker, *request, worker->slots, 0, 0, false, false };
 	struct cache_file *file = request->file;
 	int result = 0;
 

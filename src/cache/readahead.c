@@ -6,7 +6,10 @@
 #include "cache/frames.h"
 #include "cache/load.h"
 
-enum { AHEAD_THREADS = 4, AHEAD_JOBS = 128, BATCH_JOBS = 8 };
+enum { AHEAD_THREADS = 4, AHEAD_JOBS = 128, BATCH_JOBS = 16 };
+
+/* A slow backing charges by the request, so this much that is not wanted is read to save one. */
+enum { GAP_BYTES = 32 << 10 };
 
 /* Repeats are guessed while most of the last few misses have taken this long. */
 #define SLOW_NS (400 * NS_PER_US)
@@ -31,6 +34,9 @@ struct readahead {
 struct occasion {
 	struct cache *cache;
 	struct cache_file *file;
+	struct slot *tail; /* or NULL */
+	uint64_t tail_block;
+	uint32_t tail_count;
 };
 
 static bool can_read(const struct cache_file *file)
@@ -45,9 +51,27 @@ static bool lacks(const struct cache *cache, const struct cache_file *file, uint
 	       (file->io.fds[0] >= 0 || tier_has(file->copy, block << cache->block_shift, 1));
 }
 
+static bool is_slow(const struct cache *cache)
+{
+	return cache->readahead->slowness > MOST_SLOWNESS / 2;
+}
+
+/* Takes frames for the blocks that are lacking. Returns how many. */
+static uint32_t take_frames(struct cache *cache, const struct ahead_job *job, struct slot *slots)
+{
+	uint32_t count = 0, frame = 0;
+
+	for (uint64_t block = job->first; block < job->first + job->count && frame != NONE; block++)
+		if (lacks(cache, job->file, block) &&
+		    (frame = frame_take_ahead(cache, job->file, block, job->kind)) != NONE)
+			slots[count++] = slot_for_filling(cache, frame);
+	COUNT(cache, readahead_blocks, count);
+	return count;
+}
+
 static bool enqueue(void *context, uint64_t key, uint32_t count, enum guess_kind kind)
 {
-	const struct occasion *occasion = context;
+	struct occasion *occasion = context;
 	struct cache *cache = occasion->cache;
 	struct readahead *ahead = cache->readahead;
 	struct cache_file *file = key >> 32 == occasion->file->path_key
@@ -57,6 +81,13 @@ static bool enqueue(void *context, uint64_t key, uint32_t count, enum guess_kind
 
 	if (!file || !can_read(file))
 		return true;
+	if (occasion->tail && file == occasion->file && first == occasion->tail_block &&
+	    (uint64_t)count << cache->block_shift <= SMALL_FILE_BYTES) {
+		occasion->tail_count = take_frames(
+			cache, &(struct ahead_job){ file, first, count, kind }, occasion->tail);
+		occasion->tail = NULL;
+		return true;
+	}
 	while (first < end && !lacks(cache, file, first))
 		first++;
 	if (ahead->count + divide_up(end - first, run_blocks(cache)) > AHEAD_JOBS && ahead->count)
@@ -81,11 +112,12 @@ void readahead_note_wait(struct cache *cache, int64_t waited_ns)
 		*slowness -= *slowness > 0;
 }
 
-void readahead_follow(struct cache *cache, const struct access *access)
+uint32_t readahead_follow(struct cache *cache, const struct access *access, struct slot *tail)
 {
 	struct cache_file *file = access->request->file;
 	uint64_t key = (uint64_t)file->path_key << 32;
-	struct block_host host = { enqueue, &(struct occasion){ cache, file },
+	struct occasion occasion = { cache, file, is_slow(cache) ? tail : NULL, access->end, 0 };
+	struct block_host host = { enqueue, &occasion,
 				   MIN(cache->config.readahead_bytes >> cache->block_shift,
 				       blocks_widest_window(cache->frames->count)),
 				   blocks_room(cache->frames->count) };
@@ -97,10 +129,14 @@ void readahead_follow(struct cache *cache, const struct access *access)
 
 	if (access->misses && host.window && access->request->io == &file->io &&
 	    access->end <= UINT32_MAX)
-		blocks_see(cache->guesser, &request,
-			   cache->config.prefetches &&
-				   cache->readahead->slowness > MOST_SLOWNESS / 2,
+		blocks_see(cache->guesser, &request, cache->config.prefetches && is_slow(cache),
 			   &host);
+	return occasion.tail_count;
+}
+
+static int by_block(const void *a, const void *b)
+{
+	return COMPARE(((const struct slot *)a)->block, ((const struct slot *)b)->block);
 }
 
 /* The jobs are of one file, and of no more than a run in all. */
@@ -108,20 +144,16 @@ static void read_jobs(struct cache *cache, struct worker *worker, const struct a
 		      uint32_t job_count)
 {
 	struct cache_file *file = jobs->file;
-	uint32_t count = 0, frame = 0;
+	uint32_t count = 0;
 
 	file_enter(cache, file);
-	for (const struct ahead_job *job = jobs; job < jobs + job_count; job++) {
-		for (uint64_t block = job->first; block < job->first + job->count && frame != NONE;
-		     block++) {
-			if (lacks(cache, file, block) &&
-			    (frame = frame_take_ahead(cache, file, block, job->kind)) != NONE)
-				worker->slots[count++] = slot_for_filling(cache, frame);
-		}
-	}
-	COUNT(cache, readahead_blocks, count);
+	for (const struct ahead_job *job = jobs; job < jobs + job_count; job++)
+		count += take_frames(cache, job, worker->slots + count);
+	if (job_count > 1)
+		qsort(worker->slots, count, sizeof(*worker->slots), by_block);
 	/* A reader who wants a block that fails here reads it again, and gets the error. */
-	load_slots(cache, worker, file, &file->io, worker->slots, count, 0);
+	load_slots(cache, worker, file, &file->io, worker->slots, count,
+		   is_slow(cache) ? GAP_BYTES >> cache->block_shift : 0);
 	slots_unpin(cache, worker->slots, count);
 	file_leave(cache, file);
 }
