@@ -14,4 +14,8 @@ void wait_end(enum wait_kind kind, int64_t begun);
 /* How long this thread has waited to read and for metadata, whomever it serves. */
 int64_t waits_of_thread_ns(void);
 
+/* This thread's longest such wait since it last asked, if that was a slow one; or 0. */
+#define SLOW_WAIT_NS (700 * NS_PER_US)
+int64_t waits_take_slow_ns(void);
+
 uint64_t waits_total_ns(enum wait_kind kind);

@@ -97,14 +97,15 @@ static void op_read(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset,
 	note_read(file);
 	note_extent(file, offset, size);
 
-	int64_t before_ns = waits_of_thread_ns();
+	waits_take_slow_ns();
+
 	int result =
 		transfer_read(observed.fs->tree, &file->handle, &observed.request, deliver, req);
 
 	if (result)
 		reply_status(req, result);
 	if (size <= SMALL_READ_BYTES)
-		fetching_note_wait(observed.fs->tree, waits_of_thread_ns() - before_ns);
+		fetching_note_wait(observed.fs->tree, waits_take_slow_ns());
 	observe_end(&observed, false);
 }
 

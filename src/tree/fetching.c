@@ -9,10 +9,8 @@
 #include "backing/waits.h"
 #include "tree/fetches.h"
 
-/* The backing is slow once so many requests in a row, each soon after the last, have waited so
- * long. */
+/* The backing is slow once so many requests, each soon after the last, have had a slow wait. */
 enum { SLOW_REQUESTS = 3 };
-#define SLOW_NS (700 * NS_PER_US)
 #define VERY_SLOW_NS (5 * NS_PER_MS) /* counts twice */
 #define SOON_NS (2 * NS_PER_S)
 #define STAYS_SLOW_NS (30 * NS_PER_S)
@@ -55,6 +53,9 @@ static void *work(void *argument)
 		enum bet_outcome outcome =
 			fetching->is_enabled ? fetch_carry_out(desk, bet) : BET_PUT_OFF;
 
+		/* Good guesses hide the backing's slowness from programs, but not from here. */
+		if (waits_take_slow_ns())
+			fetching->guesses_until_ns = now_ns() + STAYS_SLOW_NS;
 		pthread_mutex_lock(&desk->lock);
 		bets_finish(&desk->guesser.bets, bet, outcome);
 		pthread_cond_broadcast(&desk->arrived);
@@ -115,18 +116,18 @@ void fetching_stop(struct tree *tree)
 	tree->fetching = NULL;
 }
 
-void fetching_note_wait(struct tree *tree, int64_t waited_ns)
+void fetching_note_wait(struct tree *tree, int64_t slow_ns)
 {
 	struct fetching *fetching = tree->fetching;
 
-	if (!fetching || waited_ns < SLOW_NS)
+	if (!fetching || !slow_ns)
 		return;
 
 	int64_t now = now_ns();
 
 	if (now > atomic_exchange(&fetching->slow_ns, now) + SOON_NS)
 		fetching->slow_count = 0;
-	fetching->slow_count += waited_ns < VERY_SLOW_NS ? 1 : 2;
+	fetching->slow_count += slow_ns < VERY_SLOW_NS ? 1 : 2;
 	if (fetching->slow_count >= SLOW_REQUESTS || now < fetching->guesses_until_ns)
 		fetching->guesses_until_ns = now + STAYS_SLOW_NS;
 }
@@ -188,6 +189,7 @@ void fetching_before(struct tree *tree, struct node *node, const char *name,
 {
 	sighting->request = (struct path_request){ .action = action };
 	sighting->waited_ns = waits_of_thread_ns();
+	waits_take_slow_ns();
 	if (!is_of_interest(tree, action) || !find_path(tree, node, name, sighting->path))
 		return;
 
@@ -207,7 +209,7 @@ struct path_ticket fetching_after(struct tree *tree, struct sighting *sighting,
 	int64_t waited_ns = waits_of_thread_ns() - sighting->waited_ns;
 	struct path_ticket ticket = { 0 };
 
-	fetching_note_wait(tree, request->was_guessed ? SLOW_NS : waited_ns);
+	fetching_note_wait(tree, waits_take_slow_ns());
 	request->missed |= request->action == PATH_LOOKUP && waited_ns;
 	request->missed &= is_guessing(tree);
 	if (!request->path || !asker ||

@@ -26,8 +26,8 @@ struct path_ticket fetching_after(struct tree *tree, struct sighting *sighting,
 				  const struct asker *asker);
 void fetching_see_close(struct tree *tree, struct path_ticket ticket, const struct extent *extent);
 
-/* Any other request has waited this long for the backing. */
-void fetching_note_wait(struct tree *tree, int64_t waited_ns);
+/* After any other request, with what waits_take_slow_ns() says of it. */
+void fetching_note_wait(struct tree *tree, int64_t slow_ns);
 
 /* Fills in those of walks, sweeps and repeats. */
 void fetching_tally(struct tree *tree, struct guess_tally *tallies);
