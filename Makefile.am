@@ -15,9 +15,9 @@ examplesdir = $(docdir)/examples
 dist_examples_DATA = dist/mnt-cached.mount
 nobase_dist_pkgdata_SCRIPTS = fio-jobs/run
 nobase_dist_pkgdata_DATA = \
-	bench/__init__.py bench/ahead.py bench/growth.py bench/hits.py bench/jobs.py \
-	bench/main.py bench/network.py bench/programs.py bench/results.py bench/sizing.py \
-	bench/slow.py bench/system.py bench/tier.py bench/traces.py \
+	bench/__init__.py bench/ahead.py bench/cores.py bench/growth.py bench/hits.py \
+	bench/jobs.py bench/main.py bench/network.py bench/programs.py bench/results.py \
+	bench/sizing.py bench/slow.py bench/system.py bench/tier.py bench/traces.py \
 	fio-jobs/loop.fio fio-jobs/mixed.fio fio-jobs/random.fio fio-jobs/sequential.fio \
 	fio-jobs/skewed.fio fio-jobs/verify.fio
 
@@ -67,19 +67,19 @@ libmlcache_a_SOURCES = \
 	src/cache/access.c src/cache/access.h src/cache/cache.c src/cache/cache.h \
 	src/cache/check.c src/cache/copies.c src/cache/copies.h src/cache/core.h \
 	src/cache/counters.h src/cache/files.c src/cache/files.h src/cache/flusher.c \
-	src/cache/flusher.h src/cache/frames.c src/cache/frames.h src/cache/learned.c \
-	src/cache/learned.h src/cache/load.c src/cache/load.h src/cache/read.c \
-	src/cache/readahead.c src/cache/readahead.h src/cache/rebuild.c src/cache/remote.c \
-	src/cache/remote.h src/cache/usage.c src/cache/usage.h src/cache/whole_file.c \
-	src/cache/worker.c src/cache/worker.h src/cache/write.c src/cache/writeback.c \
-	src/cache/writeback.h \
+	src/cache/flusher.h src/cache/frames.c src/cache/frames.h src/cache/hits.c \
+	src/cache/hits.h src/cache/index.h src/cache/learned.c src/cache/learned.h \
+	src/cache/load.c src/cache/load.h src/cache/read.c src/cache/readahead.c \
+	src/cache/readahead.h src/cache/rebuild.c src/cache/remote.c src/cache/remote.h \
+	src/cache/usage.c src/cache/usage.h src/cache/whole_file.c src/cache/worker.c \
+	src/cache/worker.h src/cache/write.c src/cache/writeback.c src/cache/writeback.h \
 	src/control/client.c src/control/client.h src/control/message.c src/control/message.h \
 	src/control/mounts.c src/control/mounts.h src/control/server.c src/control/server.h \
 	src/insight/advice.c src/insight/advice.h src/insight/autosize.c src/insight/autosize.h \
 	src/insight/event.h src/insight/latency.h src/insight/miniatures.c \
 	src/insight/miniatures.h src/insight/observer.c src/insight/observer.h \
-	src/insight/processes.c src/insight/processes.h src/insight/windows.c \
-	src/insight/windows.h \
+	src/insight/processes.c src/insight/processes.h src/insight/trays.c src/insight/trays.h \
+	src/insight/windows.c src/insight/windows.h \
 	src/sim/arguments.c src/sim/arguments.h src/sim/compare.c src/sim/compare.h \
 	src/sim/fetcher.c src/sim/fetcher.h src/sim/formats.c src/sim/formats.h src/sim/plot.c \
 	src/sim/plot.h src/sim/reader.c src/sim/reader.h src/sim/replay.c src/sim/replay.h \
@@ -171,16 +171,22 @@ tests_unit_run_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=s
 tests_mount_exerciser_SOURCES = tests/mount/exerciser.c
 tests_mount_exerciser_LDADD = libmlcache.a
 
+EXTRA_PROGRAMS = cache_hits
+cache_hits_SOURCES = bench/cache_hits.c
+cache_hits_LDADD = libmlcache.a $(URING_LIBS) $(XXHASH_LIBS) $(BLAS_LIBS)
+CLEANFILES = $(EXTRA_PROGRAMS)
+
 check-local: $(bin_PROGRAMS) $(check_PROGRAMS)
 	BUILD_DIR='$(abs_builddir)' $(PYTHON) -B $(srcdir)/tests/run.py $(ONLY)
 
 soak: $(bin_PROGRAMS) $(check_PROGRAMS)
 	SOAK_OPERATIONS=$${OPERATIONS:-10000000} $(MAKE) check-local ONLY='soak Matrix'
 
-bench: $(bin_PROGRAMS)
+bench: $(bin_PROGRAMS) $(EXTRA_PROGRAMS)
 	BUILD_DIR='$(abs_builddir)' $(srcdir)/fio-jobs/run --plots . \
 		--suite hits --suite files --suite slow --suite growth --suite programs \
-		--suite network --suite changes --suite tier --suite ahead --suite replays
+		--suite network --suite changes --suite tier --suite ahead --suite replays \
+		--suite cores --suite writes
 
 .PHONY: soak bench
 
@@ -198,12 +204,13 @@ EXTRA_DIST = \
 	tests/fuzz/fuzz_trace.c tests/fuzz/run \
 	tests/mount/test_ahead.py tests/mount/test_backings.py tests/mount/test_conformance.py \
 	tests/mount/test_control.py tests/mount/test_crashes.py tests/mount/test_daemon.py \
-	tests/mount/test_exerciser.py tests/mount/test_faults.py tests/mount/test_install.py \
-	tests/mount/test_mappings.py tests/mount/test_matrix.py tests/mount/test_metadata.py \
-	tests/mount/test_mount_flags.py tests/mount/test_offline.py tests/mount/test_pins.py \
-	tests/mount/test_posix.py tests/mount/test_programs.py tests/mount/test_races.py \
-	tests/mount/test_scale.py tests/mount/test_simulator_agrees.py tests/mount/test_stalls.py \
-	tests/mount/test_state.py tests/mount/test_tier.py tests/mount/test_tier_faults.py \
-	tests/mount/test_traps.py tests/mount/test_users.py tests/mount/test_writeback.py \
+	tests/mount/test_exerciser.py tests/mount/test_faults.py tests/mount/test_gathering.py \
+	tests/mount/test_install.py tests/mount/test_mappings.py tests/mount/test_matrix.py \
+	tests/mount/test_metadata.py tests/mount/test_mount_flags.py tests/mount/test_offline.py \
+	tests/mount/test_pins.py tests/mount/test_posix.py tests/mount/test_programs.py \
+	tests/mount/test_races.py tests/mount/test_scale.py tests/mount/test_simulator_agrees.py \
+	tests/mount/test_stalls.py tests/mount/test_state.py tests/mount/test_tier.py \
+	tests/mount/test_tier_faults.py tests/mount/test_traps.py tests/mount/test_users.py \
+	tests/mount/test_writeback.py \
 	tests/tools/capped tests/tools/relay.c tests/tools/rig tests/tools/slowdisk.c \
 	tests/tools/slownet tests/tools/squash.c

@@ -4,6 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from .results import Figures, Row, Session
@@ -19,7 +20,9 @@ READS = [
 ]
 
 
-def tail_us(path: Path, mib: int, runtime: float, meanwhile: Callable[[], object]) -> float:
+def latencies_ns(
+    path: Path, mib: int, runtime: float, meanwhile: Callable[[], object]
+) -> dict[str, float]:
     done = threading.Event()
 
     def keep_busy() -> None:
@@ -33,7 +36,13 @@ def tail_us(path: Path, mib: int, runtime: float, meanwhile: Callable[[], object
     finally:
         done.set()
         other.join()
-    return float(job["read"]["clat_ns"]["percentile"]["99.900000"]) / 1000
+    found = job["read"]["clat_ns"]
+    return {"tail": found["percentile"]["99.900000"], "longest": found["max"]}
+
+
+def change_and_back(point: Path, *words: str) -> None:
+    for word in words:
+        run("mlcachectl", "set", point, word)
 
 
 def small_file_us(path: Path) -> float:
@@ -47,7 +56,7 @@ def small_file_us(path: Path) -> float:
 
 def measure(session: Session) -> list[Row]:
     backing, point = session.directory("growth"), session.work / "mnt"
-    sizes = {"256M": 224, "8G": 8160}
+    sizes = {"256M": 224, "2G": 2016, "8G": 8160}
     run("truncate", "-s", "8G", backing / "data")
 
     def once(contender: Contender) -> Figures:
@@ -63,8 +72,17 @@ def measure(session: Session) -> list[Row]:
                 ("during writeback", lambda: (point / "busy").write_bytes(bytes(16 << 20))),
                 ("during state saves", lambda: run("mlcachectl", "sync", point)),
             ):
-                figures[f"99.9th percentile of hits, {name}", "us"] = tail_us(
-                    point, mib, session.runtime, meanwhile
+                figures[f"99.9th percentile of hits, {name}", "us"] = (
+                    latencies_ns(point, mib, session.runtime, meanwhile)["tail"] / 1000
+                )
+            policy, size = contender.name.split()
+            for name, words in (
+                ("changes policy", ("policy=s3fifo", f"policy={policy}")),
+                ("is resized", (f"size={mib * 2 // 3}M", f"size={size}")),
+            ):
+                change = partial(change_and_back, point, *words)
+                figures[f"the longest read while it {name}", "ms"] = (
+                    latencies_ns(point, mib, 2 * session.runtime, change)["longest"] / 1e6
                 )
         start = time.monotonic()
         with mounted(contender, backing, point):

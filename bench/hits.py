@@ -112,7 +112,14 @@ def measure(session: Session) -> list[Row]:
 def measure_small_files(session: Session) -> list[Row]:
     """Each contender gets a new directory: ext4 is slow to reuse inodes that were just freed."""
     archive = make_archive(session.work)
-    ours = [mlcachefs(f"policy={name},{session.options}", name) for name in ("mlclock", "hazard")]
+    ours = [
+        mlcachefs(f"{options},{session.options}", name)
+        for name, options in (
+            ("default", ""),
+            ("prefetch=off", "prefetch=off"),
+            ("ttl", "metadata_ttl=forever"),
+        )
+    ]
 
     def every_job(contender: Contender) -> Figures:
         backing = session.directory(f"tree{len(list(session.work.iterdir()))}")

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import ahead, growth, hits, jobs, network, programs, sizing, slow, tier
+from . import ahead, cores, growth, hits, jobs, network, programs, sizing, slow, tier
 from .results import Session, plot, print_table
 from .system import SOURCE, Failure
 
@@ -16,6 +16,8 @@ SUITES = {
     "files": hits.measure_small_files,
     "slow": slow.measure,
     "replays": slow.measure_replays,
+    "writes": slow.measure_writes,
+    "cores": cores.measure,
     "growth": growth.measure,
     "programs": programs.measure,
     "network": network.measure,

@@ -207,6 +207,34 @@ def measure(session: Session) -> list[Row]:
     ]
 
 
+def measure_writes(session: Session) -> list[Row]:
+    """Small buffered writes, and scattered ones over twice the memory."""
+    backing = session.directory("writes")
+    small = ["--name=job", "--rw=write", "--bs=512", "--size=128M", "--unlink=1"]
+
+    def once(contender: Contender) -> Figures:
+        with mounted(contender, backing, session.work / "mnt") as place:
+            start = time.monotonic()
+            fio(place.path, *small)
+            return {("512-byte buffered writes of 128M, close", "s"): time.monotonic() - start}
+
+    gathering = mlcachefs(f"writeback_cache,{session.options}", "writeback_cache")
+    rows = session.compare([KERNEL, mlcachefs(session.options), gathering], once)
+    scattered = ["--filename=big", "--size=640M", "--rw=randwrite", "--norandommap"]
+    scattered += [f"--io_size={300000 * 4096}", "--end_fsync=1"]
+    for kind in os.environ.get("DISKS", "hdd cloud").split():
+        with slow_disk(session, kind) as disk:
+            disk.make("big", 640)
+            rows += disk.timed(
+                "300,000 random writes over 640M, fsync, cap 320M",
+                320,
+                "dirty_ratio=95,dirty_expire=30",
+                *scattered,
+                counter="writes",
+            )
+    return rows
+
+
 def measure_replays(session: Session) -> list[Row]:
     with slow_disk(session, "cloud") as disk:
         return replays(disk)

@@ -90,6 +90,9 @@ uint32_t reuse_evict(struct policy *policy)
 	struct reuse_policy *self = (struct reuse_policy *)policy;
 	uint32_t frame = policy_oldest(policy, &self->cold, self->links);
 
+	/* Requests pin more than the cold queue holds. It grows, or a scan would become hot. */
+	if (frame == NONE && self->cold.count && 2 * self->cold_target + 2 < policy->config.frames)
+		self->cold_target++;
 	if (frame == NONE && (frame = policy_oldest(policy, &self->hot, self->links)) == NONE)
 		return NONE;
 	reuse_drop(policy, frame);

@@ -2,8 +2,7 @@
 #include "cache/access.h"
 #include "cache/frames.h"
 
-struct access access_begin(const struct cache *cache, const struct cache_request *request,
-			   bool write)
+struct access access_span(const struct cache *cache, const struct cache_request *request)
 {
 	uint64_t first = request->offset >> cache->block_shift;
 	uint64_t end = ((request->offset + request->bytes - 1) >> cache->block_shift) + 1;
@@ -14,17 +13,25 @@ struct access access_begin(const struct cache *cache, const struct cache_request
 		.end = end,
 		.facts = { .blocks = end - first,
 			   .file = request->file->key >> 32,
-			   .kind = request->file->kind,
 			   .program = request->caller.program,
-			   .write = write,
 			   .unwatched = request->caller.unwatched },
 	};
 }
 
-static void aim(const struct cache *cache, struct access *access, uint64_t block)
+struct access access_begin(const struct cache *cache, const struct cache_request *request,
+			   bool write)
+{
+	struct access access = access_span(cache, request);
+
+	access.facts.kind = request->file->kind;
+	access.facts.write = write;
+	return access;
+}
+
+void access_aim(struct access *access, uint64_t block, uint64_t block_bytes)
 {
 	const struct cache_request *request = access->request;
-	uint64_t mask = cache->config.block_bytes - 1;
+	uint64_t mask = block_bytes - 1;
 	struct policy_access *facts = &access->facts;
 
 	facts->key = request->file->key + block;
@@ -32,8 +39,13 @@ static void aim(const struct cache *cache, struct access *access, uint64_t block
 	facts->partial = (block == access->first && request->offset & mask) |
 			 (block + 1 == access->end && (request->offset + request->bytes) & mask)
 				 << 1;
-	if (facts->write)
-		facts->address = file_address(cache, request->file, block);
+}
+
+static void aim(const struct cache *cache, struct access *access, uint64_t block)
+{
+	access_aim(access, block, cache->config.block_bytes);
+	if (access->facts.write)
+		access->facts.address = file_address(cache, access->request->file, block);
 }
 
 void access_found(struct cache *cache, struct access *access, uint32_t frame)

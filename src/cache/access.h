@@ -10,6 +10,10 @@ struct access {
 	uint32_t hits, misses;
 };
 
+/* These two need no lock, and leave out the file's kind and the address. */
+struct access access_span(const struct cache *cache, const struct cache_request *request);
+void access_aim(struct access *access, uint64_t block, uint64_t block_bytes);
+
 struct access access_begin(const struct cache *cache, const struct cache_request *request,
 			   bool write);
 void access_found(struct cache *cache, struct access *access, uint32_t frame);

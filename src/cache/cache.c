@@ -5,6 +5,7 @@
 
 #include "cache/flusher.h"
 #include "cache/frames.h"
+#include "cache/hits.h"
 #include "cache/readahead.h"
 #include "cache/remote.h"
 #include "cache/worker.h"
@@ -110,6 +111,7 @@ void cache_destroy(struct cache *cache)
 	}
 	worker_free(pthread_getspecific(cache->worker_key));
 	pthread_key_delete(cache->worker_key);
+	hits_free(cache);
 	policy_destroy(cache->policy);
 	frames_destroy(cache->frames);
 	blocks_destroy(cache->guesser);
@@ -129,6 +131,7 @@ void cache_status(struct cache *cache, struct cache_status *status)
 	uint64_t *counters = status->counters;
 
 	cache_lock(cache);
+	hits_drain(cache);
 	status->config = cache->config;
 	memcpy(counters, cache->counters, sizeof(cache->counters));
 	memcpy(status->guesses, cache->guesses, sizeof(cache->guesses));

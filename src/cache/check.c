@@ -11,6 +11,9 @@ static const char *check_frame(const struct cache *cache, uint32_t frame)
 		return "a frame cannot be found";
 	if (known->resident + !!(flags & FRAME_AHEAD) + !!(flags & FRAME_DOOMED) != 1)
 		return "a frame is not in exactly one place";
+	if (state->gate & GATE_OPEN &&
+	    (!known->resident || flags & (FRAME_FILLING | FRAME_MODIFYING)))
+		return "a gate is open that should not be";
 	if (flags & (FRAME_WRITING | FRAME_DOOMED) && !(flags & FRAME_DIRTY))
 		return "a clean frame is being written";
 	if (flags & (FRAME_FILLING | FRAME_MODIFYING))
@@ -28,7 +31,7 @@ const char *cache_check(struct cache *cache)
 	uint32_t used = 0, dirty = 0, queued = 0, doomed = 0;
 	const char *fault = NULL;
 
-	cache_lock(cache);
+	cache_lock_unsealed(cache);
 	for (uint32_t frame = 0; frame < frames->pool.fresh && !fault; frame++) {
 		uint8_t flags = frames->at[frame].flags;
 
@@ -39,7 +42,8 @@ const char *cache_check(struct cache *cache)
 			  !(frames->at[frame].file && frames->at[frame].file->parked);
 		if (frames->at[frame].file)
 			fault = check_frame(cache, frame);
-		if (frames->pins[frame] && !cache->users && !cache->passers)
+		if (frames->pins[frame] && !cache->users && !cache->passers &&
+		    !frames->at[frame].gate)
 			fault = "a pin was left behind";
 	}
 	if (!fault && (used != pool_used(&frames->pool) || dirty != frames->dirty_count ||

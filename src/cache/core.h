@@ -2,7 +2,8 @@
  * The cache's lock, and what every part of the cache shares. The parts, each of which calls only
  * those before it:
  *
- *	files, worker, frames, access, copies, load, readahead, writeback, remote, flusher, the rest
+ *	files, worker, frames, access, hits, copies, load, readahead, writeback, remote, flusher,
+ *	and the rest
  *
  * Rules:
  *
@@ -20,10 +21,14 @@
  *     to leave and keeps them out; file_quiet() then stops writeback as well. A pause does
  *     both for the whole cache.
  *  7. Whoever freezes or pauses may be waiting for the backing, so a read that finds all its blocks
- *     passes them. A halt, which never waits for the backing, stops those too, and only then do
- *     frames, their data and the policy get replaced.
+ *     passes them. A paused cache is then sealed to be rebuilt. Only the rebuilder changes frames
+ *     or uses the policy, and it may read them with no lock. Reads copy what they find and go round
+ *     the cache for the rest.
  *  8. A frame is zero beyond the end of its file, and so is a file beyond backing_size
  *     wherever it has no frame.
+ *  9. A frame whose gate is open may be entered and read with no lock. The gate is closed before
+ *the frame is modified or leaves the policy, and whoever is still inside then counts as one pin. A
+ *halt keeps all such readers out, and only then do the frames move or get replaced.
  */
 #pragma once
 
@@ -37,15 +42,19 @@
 enum {
 	SMALL_FILE_BYTES = 128 << 10, /* up to here, the backing's page cache is the faster way */
 	RUN_BYTES = 1 << 20,	      /* the longest request to the backing */
+	CACHE_LANES = 256,	      /* threads that can hit with no lock */
 };
 
 struct cache {
 	pthread_mutex_t lock;
 	pthread_cond_t changed; /* whatever anybody in cache_wait() may be waiting for */
 	uint32_t waiters, users, passers, runs;
-	uint32_t delivering; /* users that only have to hand over data and leave */
-	bool stopping, paused, halted;
+	bool stopping, paused, sealed;
+	uint64_t counters[COUNTER_COUNT];
+	struct guess_tally guesses[GUESS_KINDS];
 
+	/* What every hit reads is kept apart from what the lock's holder writes. */
+	atomic_bool halted;
 	struct cache_config config; /* block_bytes and engine never change */
 	atomic_uint writeback;	    /* a copy, for those with no lock */
 	unsigned block_shift;
@@ -54,7 +63,9 @@ struct cache {
 	struct frames *frames;
 	struct policy *policy;
 	struct block_guesser *guesser;
-	struct guess_tally guesses[GUESS_KINDS];
+	pthread_key_t worker_key;
+	struct lane *lanes[CACHE_LANES];
+	uint32_t lane_count;
 
 	LIST_HEAD(, cache_file) files, dirty_files;
 	struct table open_files; /* by path_key */
@@ -71,8 +82,6 @@ struct cache {
 	struct readahead *readahead;
 	struct thread tutor;
 	pthread_cond_t tutor_wake;
-	pthread_key_t worker_key;
-	uint64_t counters[COUNTER_COUNT];
 };
 
 #define COUNT(cache, name, amount) ((cache)->counters[COUNTER_##name] += (amount))
@@ -98,6 +107,14 @@ static inline void cache_wait_until(struct cache *cache, int64_t deadline_ns)
 static inline void cache_wait(struct cache *cache)
 {
 	cache_wait_until(cache, NEVER);
+}
+
+/* For those who use frames or the policy without being users. */
+static inline void cache_lock_unsealed(struct cache *cache)
+{
+	cache_lock(cache);
+	while (cache->sealed)
+		cache_wait(cache);
 }
 
 static inline void cache_wake(struct cache *cache)

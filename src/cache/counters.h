@@ -38,6 +38,7 @@
 	X(tier_evicted_bytes, true, "Bytes that its policy gave up")                               \
 	X(tier_errors, true, "Reads and writes of the tier that failed, and checksums that did")   \
 	X(offline, false, "1 while the backing is gone")                                           \
+	X(unseen_hits, true, "Hits that came too fast for the policy to be shown them")            \
 	X(ahead_stream_fetched, true, "Blocks fetched ahead for streams")                          \
 	X(ahead_stream_used, true, "Blocks fetched for streams that were asked for")               \
 	X(ahead_stream_wasted, true, "Blocks fetched for streams that were given up")              \

@@ -24,7 +24,8 @@ struct cache_file {
 
 	struct list clean, dirty;
 	uint32_t doomed;
-	uint64_t size, backing_size;
+	_Atomic uint64_t size; /* hits read it with no lock */
+	uint64_t backing_size;
 	struct extents extents;
 	int64_t extents_due_ns; /* when to map the file again, or NEVER */
 	uint32_t extent_loads;

@@ -144,7 +144,8 @@ static void *flusher_run(void *argument)
 	while (!cache->stopping || (worker && worker->busy_runs)) {
 		worker = worker_get(cache);
 
-		bool can_start = worker && !cache->stopping && (!cache->paused || cache->users) &&
+		bool can_start = worker && !cache->stopping && !cache->sealed &&
+				 (!cache->paused || cache->users) &&
 				 worker->busy_runs != UINT32_MAX;
 		uint32_t frame = can_start ? next_frame(cache) : NONE;
 

@@ -2,6 +2,10 @@
 #include "cache/frames.h"
 
 #include <stdlib.h>
+#include <string.h>
+
+/* With no lock, a chain can seem to have no end. */
+enum { UNLOCKED_STEPS = 16 };
 
 struct frames *frames_create(uint32_t count)
 {
@@ -15,7 +19,7 @@ struct frames *frames_create(uint32_t count)
 	ARENA_NEW(&frames->arena, frames->file_links, count);
 	ARENA_NEW(&frames->arena, frames->links, count);
 	ARENA_NEW(&frames->arena, frames->nodes, count);
-	keymap_init(&frames->map, &frames->arena, count);
+	index_init(&frames->index, &frames->arena, count);
 	if (!frames->arena.failed)
 		return frames;
 	frames_destroy(frames);
@@ -40,6 +44,27 @@ void frames_destroy(struct frames *frames)
 	if (frames)
 		arena_free(&frames->arena);
 	free(frames);
+}
+
+void frames_inherit(struct frames *frames, const struct frames *old)
+{
+	frames->pool.fresh = MIN(old->pool.fresh, frames->count);
+	frames->waiting = old->waiting;
+	frames->dirty_count = old->dirty_count;
+	for (uint32_t frame = 0; frame < frames->pool.fresh; frame++) {
+		const struct frame *state = &old->at[frame];
+
+		if (!state->file) {
+			pool_give(&frames->pool, frames->links, frame);
+			continue;
+		}
+		frames->at[frame] = (struct frame){ state->file,  state->block, state->written,
+						    state->owner, state->flags, .gate = GATE_OPEN };
+		frames->file_links[frame] = old->file_links[frame];
+		if (state->flags & FRAME_DIRTY)
+			frames->nodes[frame] = old->nodes[frame];
+		index_add(&frames->index, frame_key(state), frame);
+	}
 }
 
 static uint32_t doomed_limit(const struct cache *cache)
@@ -71,20 +96,96 @@ static void notify_flusher(struct cache *cache)
 		cache_wake_flusher(cache);
 }
 
+static bool holds(const struct frame *state, const struct cache_file *file, uint64_t block)
+{
+	return state->file == file && state->block == block;
+}
+
+static uint32_t search(const struct frames *frames, const struct cache_file *file, uint64_t block,
+		       uint32_t steps)
+{
+	uint32_t frame = index_first(&frames->index, file->key + block);
+
+	while (frame != NONE && !holds(&frames->at[frame], file, block))
+		frame = --steps ? index_next(&frames->index, frame) : NONE;
+	return frame;
+}
+
 uint32_t frame_find(const struct cache *cache, const struct cache_file *file, uint64_t block)
 {
-	const struct frames *frames = cache->frames;
-	uint32_t frame = keymap_find(&frames->map, file->key + block);
+	return search(cache->frames, file, block, UINT32_MAX);
+}
 
-	while (frame != NONE && frames->at[frame].file != file)
-		frame = keymap_find_next(&frames->map, frame);
-	return frame;
+bool frames_have_key(const struct cache *cache, uint64_t key)
+{
+	uint32_t frame = index_first(&cache->frames->index, key);
+
+	while (frame != NONE && frame_key(&cache->frames->at[frame]) != key)
+		frame = index_next(&cache->frames->index, frame);
+	return frame != NONE;
+}
+
+uint32_t frame_enter(struct cache *cache, const struct cache_file *file, uint64_t block)
+{
+	uint32_t frame = search(cache->frames, file, block, UNLOCKED_STEPS);
+
+	if (frame == NONE)
+		return NONE;
+
+	struct frame *state = &cache->frames->at[frame];
+	uint16_t gate = state->gate;
+
+	do {
+		if (!(gate & GATE_OPEN))
+			return NONE;
+	} while (!atomic_compare_exchange_weak(&state->gate, &gate, gate + 1));
+	if (holds(state, file, block))
+		return frame;
+	frame_leave(cache, frame);
+	return NONE;
+}
+
+void frame_leave(struct cache *cache, uint32_t frame)
+{
+	if (--cache->frames->at[frame].gate != GATE_PINNED)
+		return;
+	cache_lock(cache);
+	cache->frames->at[frame].gate = 0;
+	frame_unpin(cache, frame);
+	cache_wake(cache);
+	cache_unlock(cache);
+}
+
+void frame_open_gate(struct cache *cache, uint32_t frame)
+{
+	struct frame *state = &cache->frames->at[frame];
+
+	if (!state->gate && cache->policy->frames[frame].resident &&
+	    !(state->flags & (FRAME_FILLING | FRAME_MODIFYING)))
+		atomic_store_explicit(&state->gate, GATE_OPEN, memory_order_release);
+}
+
+void frame_close_gate(struct cache *cache, uint32_t frame)
+{
+	_Atomic uint16_t *word = &cache->frames->at[frame].gate;
+	uint16_t gate = *word;
+
+	do {
+		if (!(gate & GATE_OPEN))
+			return;
+	} while (!atomic_compare_exchange_weak(
+		word, &gate, gate == GATE_OPEN ? 0 : gate ^ (GATE_OPEN | GATE_PINNED)));
+	cache->frames->pins[frame] += gate != GATE_OPEN;
 }
 
 void frame_attach(struct cache *cache, uint32_t frame, struct cache_file *file, uint64_t block)
 {
-	cache->frames->at[frame] = (struct frame){ .file = file, .block = block };
-	keymap_add(&cache->frames->map, file->key + block, frame);
+	struct frame *state = &cache->frames->at[frame];
+
+	atomic_store_explicit(&state->block, block, memory_order_release);
+	atomic_store_explicit(&state->file, file, memory_order_release);
+	state->written = state->owner = state->flags = 0;
+	index_add(&cache->frames->index, file->key + block, frame);
 	list_push(&file->clean, cache->frames->file_links, frame);
 }
 
@@ -179,7 +280,8 @@ void frame_set_dirty(struct cache *cache, uint32_t frame, uint64_t address)
 	frames->nodes[frame].key = address;
 	frames->dirty_count++;
 	enqueue(frames, frame);
-	policy_dirty(cache->policy, frame, address);
+	if (!cache->sealed)
+		policy_dirty(cache->policy, frame, address);
 	notify_flusher(cache);
 }
 
@@ -207,14 +309,17 @@ static void detach(struct cache *cache, uint32_t frame)
 	struct frames *frames = cache->frames;
 	struct cache_file *file = frames->at[frame].file;
 
+	frame_close_gate(cache, frame);
 	if (cache->policy->frames[frame].resident)
 		policy_drop(cache->policy, frame);
 	if (frames->at[frame].flags & FRAME_DIRTY)
 		forget_dirt(cache, frame);
 	frame_reprieve(cache, frame, false);
-	keymap_remove(&frames->map, frame);
+	index_remove(&frames->index, frame_key(&frames->at[frame]), frame);
 	list_remove(&file->clean, frames->file_links, frame);
-	frames->at[frame] = (struct frame){ 0 };
+	/* The block stays, or a reader who is inside could take it for another. */
+	atomic_store_explicit(&frames->at[frame].file, NULL, memory_order_release);
+	frames->at[frame].flags = 0;
 	file_collect(file);
 }
 
@@ -225,6 +330,21 @@ void frame_free(struct cache *cache, uint32_t frame)
 		cache->frames->at[frame].flags = FRAME_GONE;
 	else
 		pool_give(&cache->frames->pool, cache->frames->links, frame);
+}
+
+void frame_move(struct cache *cache, uint32_t from, uint32_t to)
+{
+	struct frames *frames = cache->frames;
+	const struct frame *state = &frames->at[from];
+
+	memcpy(frame_data(cache, to), frame_data(cache, from), cache->config.block_bytes);
+	frame_attach(cache, to, state->file, state->block);
+	frames->at[to].written = state->written;
+	frames->at[to].owner = state->owner;
+	if (state->flags & FRAME_DIRTY)
+		frame_set_dirty(cache, to, frames->nodes[from].key);
+	frames->at[to].gate = GATE_OPEN;
+	frame_free(cache, from);
 }
 
 void frame_set_clean(struct cache *cache, uint32_t frame)
@@ -296,9 +416,10 @@ uint32_t frame_take(struct cache *cache)
 		if (frame == NONE)
 			break;
 		if (!(frames->at[frame].flags & FRAME_DIRTY)) {
-			detach(cache, frame);
-			break;
+			frame_free(cache, frame);
+			continue;
 		}
+		frame_close_gate(cache, frame);
 		toggle_doomed(frames, frame);
 		notify_flusher(cache);
 	}

@@ -10,7 +10,7 @@
 #pragma once
 
 #include "cache/files.h"
-#include "util/keymap.h"
+#include "cache/index.h"
 #include "util/ordset.h"
 
 enum {
@@ -24,13 +24,17 @@ enum {
 	FRAME_BUSY = FRAME_FILLING | FRAME_MODIFYING | FRAME_WRITING,
 };
 
+/* A gate is these, and how many are inside. It is PINNED if it was closed on them. */
+enum { GATE_OPEN = 0x8000, GATE_PINNED = 0x4000 };
+
 struct frame {
-	struct cache_file *file;
-	uint64_t block;
+	struct cache_file *_Atomic file;
+	_Atomic uint64_t block;
 	uint64_t written; /* the serial of the latest run that wrote it */
 	uint32_t owner;	  /* the process that brought it in */
 	uint8_t flags;
 	uint8_t guess; /* the kind that it is AHEAD for */
+	_Atomic uint16_t gate;
 };
 
 struct frames {
@@ -38,7 +42,7 @@ struct frames {
 	uint32_t count;
 	struct frame *at;
 	uint16_t *pins;
-	struct keymap map;
+	struct index index;
 	struct link *file_links, *links; /* the latter for the pool and `ahead` */
 	struct ordset_node *nodes;	 /* keyed by disk address while the frame is dirty */
 	struct pool pool;
@@ -52,21 +56,36 @@ static inline char *frame_data(const struct cache *cache, uint32_t frame)
 	return cache->data + ((size_t)frame << cache->block_shift);
 }
 
+static inline uint64_t frame_key(const struct frame *state)
+{
+	return state->file->key + state->block;
+}
+
 static inline uint32_t dirty_limit(const struct cache *cache)
 {
 	return MAX(cache->frames->count * cache->config.dirty_percent / 100, 1);
 }
 
-/* These three need no lock. NULL if there is no memory. */
+/* These four need no lock. NULL if there is no memory. */
 struct frames *frames_create(uint32_t count);
 struct policy *frames_create_policy(const struct frames *frames, const struct cache_config *config);
 void frames_destroy(struct frames *frames);
+/* The old ones are sealed, and have no block above the new count, and none AHEAD, DOOMED or GONE.
+ */
+void frames_inherit(struct frames *frames, const struct frames *old);
+
+/* These two are called with no lock. NONE if the block is missing, or its gate is closed. */
+uint32_t frame_enter(struct cache *cache, const struct cache_file *file, uint64_t block);
+void frame_leave(struct cache *cache, uint32_t frame);
+void frame_open_gate(struct cache *cache, uint32_t frame); /* if it may be */
+void frame_close_gate(struct cache *cache, uint32_t frame);
 
 /* The flusher's reasons to hurry. */
 bool frames_many_doomed(const struct cache *cache);
 bool frames_many_dirty(const struct cache *cache);
 
 uint32_t frame_find(const struct cache *cache, const struct cache_file *file, uint64_t block);
+bool frames_have_key(const struct cache *cache, uint64_t key);
 bool frames_starved(const struct cache *cache);
 uint32_t frame_take(struct cache *cache); /* NONE, rather than wait */
 /* The same, attached and AHEAD. */
@@ -74,6 +93,8 @@ uint32_t frame_take_ahead(struct cache *cache, struct cache_file *file, uint64_t
 			  enum guess_kind kind);
 void frame_attach(struct cache *cache, uint32_t frame, struct cache_file *file, uint64_t block);
 void frame_free(struct cache *cache, uint32_t frame); /* pinned or not */
+/* In a sealed cache, to a frame from the pool. The policy loses the block. */
+void frame_move(struct cache *cache, uint32_t from, uint32_t to);
 void frame_unpin(struct cache *cache, uint32_t frame);
 void frame_set_dirty(struct cache *cache, uint32_t frame, uint64_t address);
 void frame_set_clean(struct cache *cache, uint32_t frame);

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "cache/frames.h"
+#include "cache/hits.h"
 #include "cache/load.h"
 
 /* Reading through a short gap costs a hard disk less than a seek does. */
@@ -21,7 +22,7 @@ static int export_file(struct cache *cache, const struct cache_sink *sink, struc
 
 	int result = sink->file(sink->context, key, &name.identity, name.path);
 
-	cache_lock(cache);
+	cache_lock_unsealed(cache);
 	return result;
 }
 
@@ -47,7 +48,7 @@ static int export_notes(struct cache *cache, const struct cache_sink *sink, bool
 			cache_unlock(cache);
 			result = count ? sink->notes(sink->context, notes, count, ghosts) : 0;
 			count = 0;
-			cache_lock(cache);
+			cache_lock_unsealed(cache);
 		}
 		if (done)
 			break;
@@ -57,7 +58,8 @@ static int export_notes(struct cache *cache, const struct cache_sink *sink, bool
 
 int cache_export(struct cache *cache, const struct cache_sink *sink)
 {
-	cache_lock(cache);
+	cache_lock_unsealed(cache);
+	hits_drain(cache);
 	cache->export_mark++;
 
 	int result = export_notes(cache, sink, false);
@@ -74,7 +76,7 @@ int cache_export_trail(struct cache *cache, uint64_t most,
 	uint64_t items[LEARNED_SLICE];
 	int result = 0;
 
-	cache_lock(cache);
+	cache_lock_unsealed(cache);
 
 	uint64_t end = cache->guesser->trail.end, place = end - MIN(end, most);
 
@@ -86,7 +88,7 @@ int cache_export_trail(struct cache *cache, uint64_t most,
 			items[count] = trail_item(trail, place++);
 		cache_unlock(cache);
 		result = count ? take(context, items, count) : 0;
-		cache_lock(cache);
+		cache_lock_unsealed(cache);
 	}
 	cache_unlock(cache);
 	return result;
@@ -94,7 +96,7 @@ int cache_export_trail(struct cache *cache, uint64_t most,
 
 void cache_restore_trail(struct cache *cache, const uint64_t *items, size_t count)
 {
-	cache_lock(cache);
+	cache_lock_unsealed(cache);
 	for (size_t i = 0; i < count; i++)
 		trail_append(&cache->guesser->trail, items[i]);
 	cache_unlock(cache);
@@ -102,7 +104,7 @@ void cache_restore_trail(struct cache *cache, const uint64_t *items, size_t coun
 
 float *cache_copy_model(struct cache *cache, struct policy_choice *owner, size_t *size)
 {
-	cache_lock(cache);
+	cache_lock_unsealed(cache);
 	*owner = cache->config.policy;
 	*size = cache->policy->model_size;
 
@@ -117,9 +119,9 @@ float *cache_copy_model(struct cache *cache, struct policy_choice *owner, size_t
 void cache_restore_ghosts(struct cache *cache, const struct policy_type *type,
 			  const struct policy_note *notes, size_t count)
 {
-	cache_lock(cache);
+	cache_lock_unsealed(cache);
 	for (size_t i = 0; i < count && cache->policy->type == type; i++)
-		if (keymap_find(&cache->frames->map, notes[i].key) == NONE)
+		if (!frames_have_key(cache, notes[i].key))
 			policy_restore(cache->policy, NONE, &notes[i]);
 	cache_unlock(cache);
 }
@@ -134,7 +136,7 @@ size_t cache_restore_blocks(struct cache *cache, struct cache_file *file,
 
 	if (!worker)
 		return 0;
-	cache_lock(cache);
+	cache_lock_unsealed(cache);
 	file_enter(cache, file);
 	for (; taken < count && slots < WORKER_SLOTS; taken++) {
 		struct policy_note note = notes[taken];

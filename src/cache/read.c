@@ -1,14 +1,14 @@
 /* The read path. */
 #include <errno.h>
+#include <string.h>
 #include <sys/mman.h>
 
 #include "backing/waits.h"
 #include "cache/copies.h"
 #include "cache/frames.h"
+#include "cache/hits.h"
 #include "cache/load.h"
 #include "cache/readahead.h"
-
-enum { MAX_BLOCKS = CACHE_MAX_READ / IO_ALIGNMENT + 1 };
 
 struct reading {
 	struct cache *cache;
@@ -29,47 +29,49 @@ static void go_round_cache(struct reading *reading, uint32_t i)
 	slot->load = reading->used_scratch = true;
 }
 
-/* A lone reader's next request can overtake the unpinning of its last, and sway the policy. */
-static bool await_last_read(struct cache *cache)
+/* Rule 7. Returns whether anything has to be read. */
+static bool gather_sealed(struct reading *reading)
 {
-	bool waits = cache->users == 2 && cache->delivering == 1;
+	struct cache *cache = reading->cache;
+	struct access access = access_span(cache, &reading->request);
 
-	while (waits && cache->users == 2 && cache->delivering == 1)
-		cache_wait(cache);
-	return waits;
+	reading->count = access.facts.blocks;
+	for (uint32_t i = 0; i < reading->count; i++) {
+		struct slot *slot = &reading->slots[i];
+		uint32_t frame = frame_find(cache, reading->request.file, access.first + i);
+
+		slot->block = access.first + i;
+		go_round_cache(reading, i);
+		slot->load = frame == NONE;
+		if (frame != NONE)
+			memcpy(slot->data, frame_data(cache, frame), cache->config.block_bytes);
+		access.misses += slot->load;
+	}
+	access.hits = reading->count - access.misses;
+	access_end(cache, &access);
+	return access.misses;
 }
 
-/*
- * Pins come after all of the policy's decisions, so that it decides as in the simulator. It may
- * thus evict a block of this very request. A clean one is read from the backing again; a dirty one
- * is DOOMED, and still in its frame. Returns whether anything has to be read.
- */
+/* Finds or takes a frame for each block, and pins it. Returns whether anything has to be read. */
 static bool gather(struct reading *reading)
 {
 	struct cache *cache = reading->cache;
-	struct cache_file *file = reading->request.file;
 	struct access access = access_begin(cache, &reading->request, false);
 	bool loads = false;
 
+	hits_drain(cache);
 	reading->count = access.facts.blocks;
 	for (uint32_t i = 0; i < reading->count; i++) {
 		struct slot *slot = &reading->slots[i];
 
 		slot->block = access.first + i;
-		slot->frame = frame_find(cache, file, slot->block);
-		if (slot->frame == NONE && !access.misses && await_last_read(cache))
-			slot->frame = frame_find(cache, file, slot->block);
+		slot->frame = frame_find(cache, reading->request.file, slot->block);
 		slot->load = slot->frame == NONE;
 		if (slot->load)
 			slot->frame = access_missing(cache, &access, slot->block);
 		else
 			access_found(cache, &access, slot->frame);
-	}
-	for (uint32_t i = 0; i < reading->count; i++) {
-		struct slot *slot = &reading->slots[i];
-
-		if (slot->frame == NONE || cache->frames->at[slot->frame].file != file ||
-		    cache->frames->at[slot->frame].block != slot->block) {
+		if (slot->frame == NONE) {
 			go_round_cache(reading, i);
 		} else {
 			cache->frames->pins[slot->frame]++;
@@ -126,28 +128,6 @@ static int load(struct reading *reading)
 	return reading->retries ? 0 : result;
 }
 
-static void hand_over(const struct reading *reading, cache_deliver *deliver, void *context)
-{
-	uint64_t block_bytes = reading->cache->config.block_bytes;
-	size_t skip = reading->request.offset & (block_bytes - 1), left = reading->request.bytes;
-	struct iovec vectors[MAX_BLOCKS];
-	const char *end = NULL;
-	int count = 0;
-
-	for (uint32_t i = 0; i < reading->count; i++, skip = 0) {
-		char *start = reading->slots[i].data + skip;
-		size_t bytes = MIN(block_bytes - skip, left);
-
-		if (count && start == end)
-			vectors[count - 1].iov_len += bytes;
-		else
-			vectors[count++] = (struct iovec){ start, bytes };
-		end = start + bytes;
-		left -= bytes;
-	}
-	deliver(context, vectors, count);
-}
-
 static bool finds_everything(const struct cache *cache, const struct cache_request *request)
 {
 	uint64_t end = MIN(request->offset + request->bytes, request->file->size);
@@ -166,13 +146,14 @@ static bool finds_everything(const struct cache *cache, const struct cache_reque
 /* Returns whether it is passing, and has not entered the file. */
 static bool enter_or_pass(struct cache *cache, const struct cache_request *request)
 {
-	for (; request->file->frozen || cache->paused; cache_wait(cache)) {
-		if (!cache->halted && finds_everything(cache, request)) {
+	for (; !cache->sealed && (request->file->frozen || cache->paused); cache_wait(cache)) {
+		if (finds_everything(cache, request)) {
 			cache->passers++;
 			return true;
 		}
 	}
-	file_enter(cache, request->file);
+	request->file->users++;
+	cache->users++;
 	return false;
 }
 
@@ -183,6 +164,8 @@ int cache_read(struct cache *cache, const struct cache_request *request, cache_d
 
 	if (!worker || request->bytes > CACHE_MAX_READ)
 		return worker ? -EINVAL : -ENOMEM;
+	if (hits_serve(cache, worker, request, deliver, context))
+		return 0;
 
 	struct reading reading = { cache, worker, *request, worker->slots, 0, 0, false, false };
 	struct cache_file *file = request->file;
@@ -197,20 +180,21 @@ int cache_read(struct cache *cache, const struct cache_request *request, cache_d
 	if (request->io->fds[0] < 0 && !finds_everything(cache, request) &&
 	    !(file->copy && copies_complete(cache, request)))
 		result = -EBADF;
-	else if (reading.request.bytes && gather(&reading))
+	else if (reading.request.bytes && (cache->sealed ? gather_sealed : gather)(&reading))
 		result = load(&reading);
 	if (!result && await_others(&reading))
 		result = load(&reading);
-	cache->delivering += !passes;
+	for (uint32_t i = 0; !result && i < reading.count; i++)
+		if (reading.slots[i].frame != NONE)
+			frame_open_gate(cache, reading.slots[i].frame);
 	cache_unlock(cache);
 
 	if (!result)
-		hand_over(&reading, deliver, context);
+		slots_deliver(cache, reading.slots, &reading.request, deliver, context);
 	if (reading.used_scratch)
 		madvise(worker->scratch, worker->scratch_bytes, MADV_DONTNEED);
 
 	cache_lock(cache);
-	cache->delivering -= !passes;
 	cache->passers -= passes;
 	slots_unpin(cache, reading.slots, reading.count);
 	if (passes)

@@ -1,24 +1,29 @@
 /*
- * Changing a running cache. For another size or policy, everyone is kept out while the blocks
- * that stay move to the lowest frames and are handed, with their notes, to a new policy.
+ * Changing a running cache. For another size or policy the cache is sealed, and the blocks that
+ * stay move below the new size and are handed, with their notes, to a new policy. Reads go on
+ * throughout, and the lock is held only for a slice at a time.
  */
 #include <errno.h>
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "cache/frames.h"
+#include "cache/hits.h"
 #include "cache/writeback.h"
 
 /* How long a pause first waits for the requests under way. */
 #define PATIENCE_NS (250 * NS_PER_MS)
 
+/* How long the lock is held at a time, and how much memory is given back at a time. */
+#define SLICE_NS (500 * NS_PER_US)
+#define RELEASE_BYTES (8 * MIB)
+
 struct mover {
 	struct policy_note note;
-	struct frame state;
-	uint64_t address;
 	uint32_t frame;
+	bool is_dirty;
 };
 
 struct rebuild {
@@ -27,15 +32,27 @@ struct rebuild {
 	struct policy *policy;
 	struct block_guesser *guesser;
 	struct mover *movers;
-	uint32_t count;
+	uint32_t count, steps;
+	int64_t slice_end_ns;
 };
+
+/* A mutex is not fair, so those who wait for it need a moment to get it. */
+static void take_step(struct cache *cache, struct rebuild *rebuild)
+{
+	if (++rebuild->steps % 16 || now_ns() < rebuild->slice_end_ns)
+		return;
+	cache_unlock(cache);
+	usleep(1);
+	cache_lock(cache);
+	rebuild->slice_end_ns = now_ns() + SLICE_NS;
+}
 
 static int best_first(const void *a, const void *b)
 {
 	const struct mover *x = a, *y = b;
-	int by_dirt = COMPARE(y->state.flags & FRAME_DIRTY, x->state.flags & FRAME_DIRTY);
 
-	return by_dirt ? by_dirt : COMPARE(y->note.score, x->note.score);
+	return x->is_dirty != y->is_dirty ? COMPARE(y->is_dirty, x->is_dirty)
+					  : COMPARE(y->note.score, x->note.score);
 }
 
 static int oldest_first(const void *a, const void *b)
@@ -43,49 +60,74 @@ static int oldest_first(const void *a, const void *b)
 	return COMPARE(((const struct mover *)b)->note.age, ((const struct mover *)a)->note.age);
 }
 
-/* Lists the blocks that will stay, and frees the rest. */
-static void choose(struct cache *cache, struct rebuild *rebuild)
+/* With no lock. Lists the blocks, those that will stay first. */
+static void choose(struct cache *cache, struct rebuild *rebuild, uint32_t end)
 {
-	struct frames *frames = cache->frames;
+	for (uint32_t frame = 0; frame < end; frame++) {
+		const struct frame *state = &cache->frames->at[frame];
 
-	for (uint32_t frame = 0; frame < frames->pool.fresh; frame++) {
-		struct mover mover = { .state = frames->at[frame],
-				       .address = frames->nodes[frame].key,
-				       .frame = frame };
-
-		if (mover.state.flags & FRAME_AHEAD)
-			frame_free(cache, frame);
-		if (!frames->at[frame].file)
+		if (!state->file)
 			continue;
+
+		struct mover mover = { .frame = frame, .is_dirty = state->flags & FRAME_DIRTY };
+
 		if (cache->policy->frames[frame].resident)
 			mover.note = policy_describe(cache->policy, frame);
-		mover.note.key = keymap_key(&frames->map, frame);
+		mover.note.key = frame_key(state);
 		rebuild->movers[rebuild->count++] = mover;
 	}
 	if (rebuild->count > rebuild->frames->count)
 		qsort(rebuild->movers, rebuild->count, sizeof(struct mover), best_first);
-	while (rebuild->count > rebuild->frames->count)
-		frame_free(cache, rebuild->movers[--rebuild->count].frame);
-	qsort(rebuild->movers, rebuild->count, sizeof(struct mover), oldest_first);
+	qsort(rebuild->movers, MIN(rebuild->count, rebuild->frames->count), sizeof(struct mover),
+	      oldest_first);
+}
+
+/* Those above the new size are thrown away. One that a reader has yet to leave comes soon. */
+static uint32_t take_hole(struct cache *cache, struct rebuild *rebuild)
+{
+	for (;; take_step(cache, rebuild)) {
+		uint32_t frame = pool_take(&cache->frames->pool, cache->frames->links);
+
+		if (frame < rebuild->frames->count)
+			return frame;
+		if (frame == NONE)
+			cache_wait(cache);
+	}
 }
 
 static void compact(struct cache *cache, struct rebuild *rebuild)
 {
-	uint32_t hole = 0;
+	for (; rebuild->count > rebuild->frames->count; take_step(cache, rebuild))
+		frame_free(cache, rebuild->movers[--rebuild->count].frame);
+	for (struct mover *mover = rebuild->movers; mover < rebuild->movers + rebuild->count;
+	     mover++, take_step(cache, rebuild)) {
+		if (mover->frame < rebuild->frames->count)
+			continue;
 
+		uint32_t hole = take_hole(cache, rebuild);
+
+		frame_move(cache, mover->frame, hole);
+		mover->frame = hole;
+	}
+}
+
+/* With no lock. */
+static void fill_policy(struct cache *cache, struct rebuild *rebuild)
+{
+	struct policy *old = cache->policy;
+	bool same = old->type == rebuild->policy->type;
+	struct policy_note note;
+
+	for (uint32_t slot = 0; same && slot < old->ghost_slots; slot++)
+		if (policy_describe_ghost(old, slot, &note))
+			policy_restore(rebuild->policy, NONE, &note);
 	for (struct mover *mover = rebuild->movers; mover < rebuild->movers + rebuild->count;
 	     mover++) {
-		struct cache_file *file = mover->state.file;
-
-		file->clean = file->dirty = (struct list){ 0 };
-		file->doomed = 0;
-		if (mover->frame < rebuild->count)
-			continue;
-		while (cache->frames->at[hole].file)
-			hole++;
-		memcpy(frame_data(cache, hole), frame_data(cache, mover->frame),
-		       cache->config.block_bytes);
-		mover->frame = hole++;
+		mover->note.memo = same ? mover->note.memo : 0;
+		policy_restore(rebuild->policy, mover->frame, &mover->note);
+		if (mover->is_dirty)
+			policy_dirty(rebuild->policy, mover->frame,
+				     rebuild->frames->nodes[mover->frame].key);
 	}
 }
 
@@ -93,46 +135,70 @@ static void compact(struct cache *cache, struct rebuild *rebuild)
 static void install(struct cache *cache, struct rebuild *rebuild)
 {
 	struct frames old_frames = *cache->frames;
-	struct policy *old = cache->policy;
-	struct block_guesser *guesser = rebuild->guesser;
-	bool same = old->type == rebuild->policy->type;
-	struct policy_note note;
+	struct policy *old_policy = cache->policy;
+	struct block_guesser *old_guesser = cache->guesser;
 
 	/* By value: a thread that waits to enter may already hold the address. */
 	*cache->frames = *rebuild->frames;
 	cache->policy = rebuild->policy;
+	cache->guesser = rebuild->guesser;
 	*rebuild->frames = old_frames;
-	rebuild->policy = old;
-	blocks_inherit(guesser, cache->guesser);
-	rebuild->guesser = cache->guesser;
-	cache->guesser = guesser;
-	cache->frames->pool.fresh = rebuild->count;
-	cache->dirty_file_count = 0;
-	LIST_INIT(&cache->dirty_files);
-	for (uint32_t slot = 0; same && slot < old->ghost_slots; slot++)
-		if (policy_describe_ghost(old, slot, &note))
-			policy_restore(cache->policy, NONE, &note);
-	for (struct mover *mover = rebuild->movers; mover < rebuild->movers + rebuild->count;
-	     mover++) {
-		mover->note.memo = same ? mover->note.memo : 0;
-		frame_attach(cache, mover->frame, mover->state.file, mover->state.block);
-		cache->frames->at[mover->frame].written = mover->state.written;
-		cache->frames->at[mover->frame].owner = mover->state.owner;
-		policy_restore(cache->policy, mover->frame, &mover->note);
-		if (mover->state.flags & FRAME_DIRTY)
-			frame_set_dirty(cache, mover->frame, mover->address);
-	}
+	rebuild->policy = old_policy;
+	rebuild->guesser = old_guesser;
 }
 
-static bool remap(struct cache *cache, size_t bytes)
+/* Waits for those who are in frames with no lock, and lets others in again. */
+static void let_readers_leave(struct cache *cache)
 {
+	hits_halt(cache);
+	cache->halted = false;
+}
+
+static void rebuild_sealed(struct cache *cache, struct rebuild *rebuild)
+{
+	struct frames *frames = cache->frames;
+	uint32_t end = frames->pool.fresh;
+
+	for (uint32_t frame = 0; frame < end; frame++, take_step(cache, rebuild)) {
+		if (frames->at[frame].flags & FRAME_AHEAD)
+			frame_free(cache, frame);
+		frame_reprieve(cache, frame, false);
+	}
+	let_readers_leave(cache);
+	cache_unlock(cache);
+	choose(cache, rebuild, end);
+	cache_lock(cache);
+	compact(cache, rebuild);
+	let_readers_leave(cache);
+	cache_unlock(cache);
+	frames_inherit(rebuild->frames, frames);
+	blocks_inherit(rebuild->guesser, cache->guesser);
+	fill_policy(cache, rebuild);
+	cache_lock(cache);
+	hits_halt(cache);
+	hits_drain(cache);
+	install(cache, rebuild);
+}
+
+static bool grow_mapping(struct cache *cache, size_t bytes)
+{
+	hits_halt(cache);
+
 	char *data = mremap(cache->data, cache->mapped_bytes, bytes, MREMAP_MAYMOVE);
 
-	if (data == MAP_FAILED)
-		return false;
-	cache->data = data;
-	cache->mapped_bytes = bytes;
-	return true;
+	if (data != MAP_FAILED) {
+		cache->data = data;
+		cache->mapped_bytes = bytes;
+	}
+	cache->halted = false;
+	return data != MAP_FAILED;
+}
+
+/* With no lock. In pieces, because the kernel holds up the whole process meanwhile. */
+static void release(char *start, size_t bytes)
+{
+	for (size_t done = 0; done < bytes; done += RELEASE_BYTES)
+		munmap(start + done, MIN(bytes - done, RELEASE_BYTES));
 }
 
 /* A request may be stuck in the backing, so the others get their turns while this waits for it. */
@@ -168,20 +234,17 @@ static int rebuild_paused(struct cache *cache, struct rebuild *rebuild, bool has
 		if (cache->frames->dirty_count > room)
 			return result ? result : -EBUSY;
 	}
-	cache->halted = true;
+	hits_drain(cache);
+	cache->sealed = true;
+	cache_wake(cache);
 	while (cache->passers)
 		cache_wait(cache);
 	rebuild->movers = calloc(pool_used(&cache->frames->pool) + 1, sizeof(struct mover));
-	if (!rebuild->movers || (bytes > cache->mapped_bytes && !remap(cache, bytes)))
+	if (!rebuild->movers || (bytes > cache->mapped_bytes && !grow_mapping(cache, bytes)))
 		return -ENOMEM;
 	if (!has_model && cache->policy->type == rebuild->policy->type)
 		policy_load_model(rebuild->policy, cache->policy->model, cache->policy->model_size);
-	choose(cache, rebuild);
-	compact(cache, rebuild);
-	install(cache, rebuild);
-	remap(cache, bytes);
-	madvise(frame_data(cache, rebuild->count),
-		bytes - ((size_t)rebuild->count << cache->block_shift), MADV_DONTNEED);
+	rebuild_sealed(cache, rebuild);
 	return 0;
 }
 
@@ -231,14 +294,19 @@ int cache_reconfigure(struct cache *cache, const struct cache_config *config, co
 	if (!result && rebuilds) {
 		pause_everyone(cache);
 		result = rebuild_paused(cache, &rebuild, model);
-		cache->paused = cache->halted = false;
+		cache->paused = cache->sealed = false;
+		cache->halted = false;
 	}
+	size_t spare_bytes = result ? 0 : cache->mapped_bytes - rebuild.config.size_bytes;
+
+	cache->mapped_bytes -= spare_bytes;
 	if (!result)
 		take_config(cache, &rebuild.config);
 	cache_wake_flusher(cache);
 	pthread_cond_signal(&cache->tutor_wake);
 	cache_wake(cache);
 	cache_unlock(cache);
+	release(cache->data + cache->mapped_bytes, spare_bytes);
 	policy_destroy(rebuild.policy);
 	frames_destroy(rebuild.frames);
 	blocks_destroy(rebuild.guesser);

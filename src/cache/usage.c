@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 
 #include "cache/frames.h"
+#include "cache/hits.h"
 
 enum { SLICE = 4096 };
 
@@ -33,6 +34,7 @@ size_t cache_busiest_files(struct cache *cache, struct cache_file_use *uses)
 	size_t count = 0;
 
 	cache_lock(cache);
+	hits_drain(cache);
 	for (struct cache_file *file = LIST_FIRST(&cache->files); file;
 	     file = LIST_NEXT(file, entry)) {
 		use.accesses = file->hits + file->misses - file->accesses_shown;
@@ -91,7 +93,7 @@ uint64_t cache_drop(struct cache *cache, struct cache_file *file)
 {
 	uint64_t dropped = 0;
 
-	cache_lock(cache);
+	cache_lock_unsealed(cache);
 	for (uint32_t frame = file ? list_first(&file->clean) : NONE, next; frame != NONE;
 	     frame = next) {
 		next = cache->frames->file_links[frame].next;
@@ -101,7 +103,7 @@ uint64_t cache_drop(struct cache *cache, struct cache_file *file)
 		dropped += drop_if_idle(cache, frame);
 		if (frame % SLICE == 0) {
 			cache_unlock(cache);
-			cache_lock(cache);
+			cache_lock_unsealed(cache);
 		}
 	}
 	if (!pool_used(&cache->frames->pool))

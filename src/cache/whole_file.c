@@ -158,6 +158,7 @@ static void zero_tail(struct cache *cache, uint32_t frame, uint64_t kept)
 {
 	struct frames *frames = cache->frames;
 
+	frame_close_gate(cache, frame);
 	frames->pins[frame]++;
 	frames->at[frame].flags |= FRAME_MODIFYING;
 	while (frames->pins[frame] > 1)

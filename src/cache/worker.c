@@ -4,12 +4,37 @@
 
 #include "cache/worker.h"
 
+void slots_deliver(const struct cache *cache, const struct slot *slots,
+		   const struct cache_request *request, cache_deliver *deliver, void *context)
+{
+	uint64_t block_bytes = cache->config.block_bytes;
+	size_t skip = request->offset & (block_bytes - 1), left = request->bytes;
+	struct iovec vectors[CACHE_MAX_READ / IO_ALIGNMENT + 1];
+	const char *end = NULL;
+	int count = 0;
+
+	for (; left; slots++, skip = 0) {
+		char *start = slots->data + skip;
+		size_t bytes = MIN(block_bytes - skip, left);
+
+		if (count && start == end)
+			vectors[count - 1].iov_len += bytes;
+		else
+			vectors[count++] = (struct iovec){ start, bytes };
+		end = start + bytes;
+		left -= bytes;
+	}
+	deliver(context, vectors, count);
+}
+
 void worker_free(void *pointer)
 {
 	struct worker *worker = pointer;
 
 	if (!worker)
 		return;
+	if (worker->lane)
+		*worker->lane_is_taken = false;
 	io_queue_destroy(worker->queue);
 	if (worker->scratch != MAP_FAILED)
 		munmap(worker->scratch, worker->scratch_bytes);

@@ -28,9 +28,15 @@ struct worker {
 	uint32_t busy_runs; /* a bit for each */
 	struct slot slots[WORKER_SLOTS];
 	struct run runs[IO_DEPTH];
+	struct lane *lane; /* see hits.h; or NULL */
+	atomic_bool *lane_is_taken;
 	char *scratch;
 	size_t scratch_bytes;
 };
+
+/* Hands over the bytes of a request, whose blocks the slots have. */
+void slots_deliver(const struct cache *cache, const struct slot *slots,
+		   const struct cache_request *request, cache_deliver *deliver, void *context);
 
 /* This thread's; NULL if there is no memory. */
 struct worker *worker_get(struct cache *cache);

@@ -6,6 +6,7 @@
 #include "cache/access.h"
 #include "cache/copies.h"
 #include "cache/frames.h"
+#include "cache/hits.h"
 #include "cache/load.h"
 #include "cache/writeback.h"
 
@@ -86,6 +87,8 @@ static int claim(struct writing *writing, uint64_t block)
 	if (!writing->clean && !(flags & FRAME_DIRTY) &&
 	    cache->frames->dirty_count >= dirty_limit(cache))
 		return at_dirty_limit(cache, writing->file);
+	if (frame != NONE)
+		frame_close_gate(cache, frame);
 	if (flags & FRAME_BUSY || (frame != NONE && cache->frames->pins[frame]) ||
 	    (fills && writing->count) || (frame == NONE && frames_starved(cache)))
 		return MUST_WAIT;
@@ -136,11 +139,14 @@ static void copy_in(struct writing *writing)
 		writing->offset += bytes;
 	}
 	cache_lock(cache);
-	for (uint32_t i = 0; i < writing->count; i++)
+	if (file->size < writing->offset)
+		file->size = writing->offset;
+	for (uint32_t i = 0; i < writing->count; i++) {
 		cache->frames->at[slots[i].frame].flags &= ~(FRAME_FILLING | FRAME_MODIFYING);
+		frame_open_gate(cache, slots[i].frame);
+	}
 	slots_unpin(cache, slots, writing->count);
 	writing->count = 0;
-	file->size = MAX(file->size, writing->offset);
 	cache_wake(cache);
 }
 
@@ -149,6 +155,7 @@ static int write_blocks(struct writing *writing)
 	struct cache *cache = writing->cache;
 	uint32_t most = CLAMP(cache->frames->count / 8, 1, IO_MAX_VECTORS);
 
+	hits_drain(cache);
 	while (writing->offset < writing->end) {
 		uint64_t block = writing->offset >> cache->block_shift;
 		int result = 0;

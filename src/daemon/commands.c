@@ -305,6 +305,7 @@ static int do_record(const struct errand *errand)
 	if (result)
 		return FAIL(errand->error, "%s",
 			    result == -EBUSY ? "it is being recorded already" : strerror(-result));
+	errand->daemon->fs.trays.are_bypassed = true;
 	for (bool done = false; !done;) {
 		size_t count = observer_take_events(observer, events, EVENT_BATCH, &skipped);
 
@@ -321,6 +322,7 @@ static int do_record(const struct errand *errand)
 		    poll(&client, 1, count == EVENT_BATCH ? 0 : RECORD_PAUSE_MS) > 0)
 			end_ns = now_ns();
 	}
+	errand->daemon->fs.trays.are_bypassed = false;
 	observer_stop_recording(observer);
 	return 0;
 }
@@ -339,6 +341,7 @@ static int dispatch(void *daemon, const struct message *request, FILE *out, stru
 			 { "warm", 1, do_warm },     { "pin", 1, do_pin },
 			 { "unpin", 1, do_unpin },   { "pins", 0, do_pins } };
 
+	trays_empty(&((struct daemon *)daemon)->fs.trays);
 	for (size_t i = 0; i < COUNT_OF(commands); i++)
 		if (message_is(request, commands[i].name, commands[i].arguments))
 			return commands[i].run(&(struct errand){

@@ -67,6 +67,8 @@ static const struct option_row rows[] = {
 	{ "nowarm", FLAG, AT(nowarm), NULL, NULL, 0, 0, "do not read saved blocks back at mount" },
 	{ "direct_io", FLAG, AT(fs.direct_io), NULL, NULL, 0, 0,
 	  "keep the kernel's page cache out of it" },
+	{ "writeback_cache", FLAG, AT(fs.writeback_cache), NULL, NULL, 0, 0,
+	  "let the kernel gather small writes" },
 	{ "any_order", FLAG, AT(any_order), NULL, NULL, 0, 0,
 	  "the backing takes writes in any order" },
 	{ "engine", CHOICE, AT(cache.engine), "uring|sync", "uring", 0, 0,
@@ -347,6 +349,9 @@ int options_check(struct options *options, struct error *error)
 {
 	if (check_auto_size(options, error))
 		return -1;
+	if (options->fs.writeback_cache && options->fs.direct_io)
+		return FAIL(error,
+			    "writeback_cache needs the page cache, which direct_io keeps out");
 	if (options->tier_option && !*options->cache_dir && !options->remount)
 		return FAIL(error, "%s needs cache_dir=PATH", options->tier_option);
 

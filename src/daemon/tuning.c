@@ -173,6 +173,7 @@ int tuning_start(struct daemon *daemon, struct error *error)
 		return -1;
 	daemon->fs.observer =
 		observer_create(bit_length(daemon->options.cache.block_bytes) - 1, &hooks);
+	trays_init(&daemon->fs.trays, daemon->fs.observer, &daemon->fs.processes);
 	pthread_mutex_lock(&tuning->lock);
 
 	bool good = daemon->fs.observer && follow(daemon);

@@ -29,6 +29,12 @@ static struct timespec time_to_set(int wanted, int flag, int now_flag, struct ti
 	return (struct timespec){ .tv_nsec = wanted & flag ? UTIME_NOW : UTIME_OMIT };
 }
 
+/* Under writeback_cache the kernel keeps a file's times, and sends them after each change. */
+static bool is_kernels_own(int wanted)
+{
+	return wanted == (FUSE_SET_ATTR_MTIME | FUSE_SET_ATTR_CTIME);
+}
+
 static void op_setattr(fuse_req_t req, fuse_ino_t ino, struct stat *to, int wanted,
 		       struct fuse_file_info *info)
 {
@@ -48,11 +54,14 @@ static void op_setattr(fuse_req_t req, fuse_ino_t ino, struct stat *to, int want
 				       to->st_mtim) },
 		.handle = info && wanted & FUSE_SET_ATTR_SIZE ? &file_of(info)->handle : NULL,
 	};
+	struct node *node = node_of(req, ino);
 	struct entry entry;
+	int result = fs_of(req)->config.writeback_cache && is_kernels_own(wanted) &&
+				     node->type == S_IFREG
+			     ? tree_take_mtime(tree_of(req), node, &setting, info, &entry)
+			     : tree_set_attributes(tree_of(req), node, &setting, &entry);
 
-	reply_attributes(req,
-			 tree_set_attributes(tree_of(req), node_of(req, ino), &setting, &entry),
-			 &entry);
+	reply_attributes(req, result, &entry);
 }
 
 static void op_readlink(fuse_req_t req, fuse_ino_t ino)

@@ -54,10 +54,8 @@ static void observe_end(const struct observed *observed, bool write)
 			       caller->program,	   write,
 			       caller->unwatched };
 
-	if (tally->bytes) {
-		processes_count(&observed->fs->processes, caller, &event);
-		observer_note(observed->fs->observer, &event);
-	}
+	if (tally->bytes)
+		trays_put(&observed->fs->trays, caller, &event);
 }
 
 static void deliver(void *req, const struct iovec *vectors, int count)

@@ -7,8 +7,7 @@
 
 #include "ahead/paths.h"
 #include "fs/config.h"
-#include "insight/observer.h"
-#include "insight/processes.h"
+#include "insight/trays.h"
 #include "tree/handles.h"
 
 struct fs {
@@ -19,6 +18,7 @@ struct fs {
 	struct fuse_session *session;
 	struct observer *observer;
 	struct processes processes;
+	struct trays trays;
 	size_t max_request_bytes;
 	atomic_bool direct_mmap; /* the kernel can map a file that was opened for direct I/O */
 	atomic_bool lists_always_plus; /* it asks for attributes whether or not it needs them */
@@ -37,7 +37,7 @@ struct open_file {
 	bool direct;
 	bool synchronous;	   /* as opened; a write brings its own flags */
 	atomic_bool owes_atime;	   /* to its first read */
-	bool mappable;		   /* for writing; see mappings.h */
+	bool mappable;		   /* the kernel may hold dirty pages; see mappings.h */
 	struct path_ticket ticket; /* if it has one, the next four tell how it is read */
 	_Atomic uint64_t read_end, read_bytes;
 	atomic_bool read_start;

@@ -37,9 +37,15 @@ static void describe(struct fs *fs, struct open_file *file, const struct entry *
 
 	file->owes_atime = !fs->config.noatime && !(info->flags & O_NOATIME) &&
 			   (handle->writable || is_atime_due(&entry->st));
-	file->direct = fs->config.direct_io || (info->flags & O_DIRECT && fs->direct_mmap);
+	/* The kernel's direct path would not see a hole that only its gathered writes have made. */
+	file->direct = fs->config.direct_io ||
+		       (info->flags & O_DIRECT && fs->direct_mmap && !fs->config.writeback_cache);
+	/* To gather writes the kernel must read, and it sends them in any order and twice. */
+	bool gathers = fs->config.writeback_cache && handle->writable;
+
+	file->direct |= gathers && (handle_has_own_descriptor(handle) || handle->io->fds[0] < 0);
 	file->synchronous = fs->config.sync || info->flags & O_DSYNC;
-	file->mappable = (info->flags & O_ACCMODE) == O_RDWR;
+	file->mappable = (info->flags & O_ACCMODE) == O_RDWR || (gathers && !file->direct);
 	handle->node->contents->mappers += file->mappable;
 	pthread_mutex_lock(&fs->files_lock);
 	LIST_INSERT_HEAD(&fs->files, file, entry);

@@ -39,8 +39,8 @@ static void op_init(void *context, struct fuse_conn_info *connection)
 {
 	struct fs *fs = context;
 	/*
-	 * Left out: splice, which is slower than a copy from memory; the kernel's writeback cache,
-	 * under which it ignores changes of size by others; and remote locks, so it keeps its own.
+	 * Left out: splice, which is slower than a copy from memory; and remote locks, so that the
+	 * kernel keeps its own.
 	 */
 	unsigned wanted = FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_PARALLEL_DIROPS |
 			  FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_POSIX_ACL |
@@ -52,6 +52,9 @@ static void op_init(void *context, struct fuse_conn_info *connection)
 	 */
 	if (!node_trusts(fs->tree->root, TRUST_ANY_ORDER))
 		wanted |= FUSE_CAP_ATOMIC_O_TRUNC;
+	/* The kernel then ignores others' changes of size and times. */
+	if (fs->config.writeback_cache)
+		wanted |= FUSE_CAP_WRITEBACK_CACHE;
 	/* Attributes that come from memory cost so little that every listing has them. */
 	if (fs->tree->ttl_ns)
 		wanted = (wanted | FUSE_CAP_CACHE_SYMLINKS) & ~FUSE_CAP_READDIRPLUS_AUTO;
@@ -137,6 +140,12 @@ int session_mount(struct fs *fs, uint64_t cache_bytes, struct error *error)
 		log_warning(
 			"%s is mounted without allow_other, so other users are kept out here too",
 			fs->source);
+	if (fs->config.writeback_cache && !node_trusts(fs->tree->root, TRUST_ANY_ORDER)) {
+		log_warning(
+			"writeback_cache is off: %s may need its writes in order; see any_order",
+			fs->source);
+		fs->config.writeback_cache = false;
+	}
 	fuse_set_log_func(relay_log);
 	if (build_arguments(fs, &arguments))
 		fs->session = fuse_session_new(&arguments, &ops, sizeof(ops), fs);

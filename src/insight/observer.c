@@ -69,9 +69,8 @@ static void sample_blocks(struct observer *observer, const struct event *event)
 		pthread_cond_signal(&observer->wake);
 }
 
-void observer_note(struct observer *observer, const struct event *event)
+static void note(struct observer *observer, const struct event *event)
 {
-	pthread_mutex_lock(&observer->lock);
 	observer->latencies[event->write][latency_bucket(event->took_ns)]++;
 	sample_blocks(observer, event);
 	if (observer->hooks.has_changed)
@@ -83,6 +82,13 @@ void observer_note(struct observer *observer, const struct event *event)
 		observer->recording[observer->recorded++ % RECORDING_RING] = *event;
 	else if (observer->recording)
 		observer->skipped++;
+}
+
+void observer_note(struct observer *observer, const struct event *events, size_t count)
+{
+	pthread_mutex_lock(&observer->lock);
+	for (size_t i = 0; i < count; i++)
+		note(observer, &events[i]);
 	pthread_mutex_unlock(&observer->lock);
 }
 

@@ -33,7 +33,7 @@ void observer_destroy(struct observer *observer);
 
 /* Starts the miniatures afresh where the plan makes them outdated. False if there is no memory. */
 bool observer_follow(struct observer *observer, const struct observer_plan *plan);
-void observer_note(struct observer *observer, const struct event *event);
+void observer_note(struct observer *observer, const struct event *events, size_t count);
 
 struct advice observer_advise(struct observer *observer);
 void observer_latencies(struct observer *observer,

@@ -7,7 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { WAYS = 8, MAX_ANCESTORS = 64 };
+enum { WAYS = 8, MAX_ANCESTORS = 64, MEMOS = 64 };
 
 struct status {
 	uint32_t pid, parent;
@@ -24,6 +24,7 @@ void processes_set_filter(struct processes *processes, struct learn_filter filte
 {
 	pthread_mutex_lock(&processes->lock);
 	processes->filter = filter;
+	processes->filter_version++;
 	memset(processes->callers, 0, sizeof(processes->callers));
 	pthread_mutex_unlock(&processes->lock);
 }
@@ -64,7 +65,7 @@ static bool is_watched(struct learn_filter filter, struct status status)
 	return filter.kind == LEARN_ALL || status.pid == filter.pid;
 }
 
-struct caller processes_identify(struct processes *processes, uint32_t thread, int64_t now)
+static struct caller identify(struct processes *processes, uint32_t thread, int64_t now)
 {
 	struct caller *known = &processes->callers[thread % PROCESS_THREADS];
 
@@ -94,6 +95,22 @@ struct caller processes_identify(struct processes *processes, uint32_t thread, i
 	return caller;
 }
 
+/* Each thread keeps the callers that it has served of late, and needs no lock for those. */
+struct caller processes_identify(struct processes *processes, uint32_t thread, int64_t now)
+{
+	static _Thread_local struct memo {
+		struct caller caller;
+		unsigned filter_version;
+	} memos[MEMOS];
+	struct memo *memo = &memos[thread % MEMOS];
+	unsigned version = processes->filter_version;
+
+	if (memo->caller.thread != thread || now >= memo->caller.until_ns ||
+	    memo->filter_version != version)
+		*memo = (struct memo){ identify(processes, thread, now), version };
+	return memo->caller;
+}
+
 /* A newcomer takes the place of whoever in its set has been quiet for longest. */
 static struct process *slot_for(struct processes *processes, uint32_t pid)
 {
@@ -111,11 +128,9 @@ static struct process *slot_for(struct processes *processes, uint32_t pid)
 	return quietest;
 }
 
-void processes_count(struct processes *processes, const struct caller *caller,
-		     const struct event *event)
+static void count_one(struct processes *processes, const struct caller *caller,
+		      const struct event *event)
 {
-	pthread_mutex_lock(&processes->lock);
-
 	struct process *process =
 		caller->pid ? slot_for(processes, caller->pid) : &processes->others;
 
@@ -124,6 +139,14 @@ void processes_count(struct processes *processes, const struct caller *caller,
 	process->hits += event->hits;
 	process->misses += event->misses;
 	process->last_ns = event->start_ns;
+}
+
+void processes_count(struct processes *processes, const struct caller *callers,
+		     const struct event *events, size_t count)
+{
+	pthread_mutex_lock(&processes->lock);
+	for (size_t i = 0; i < count; i++)
+		count_one(processes, &callers[i], &events[i]);
 	pthread_mutex_unlock(&processes->lock);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <pthread.h>
+#include <stdatomic.h>
 
 #include "insight/event.h"
 
@@ -30,6 +31,7 @@ struct process {
 struct processes {
 	pthread_mutex_t lock;
 	struct learn_filter filter;
+	atomic_uint filter_version;
 	struct caller callers[PROCESS_THREADS];
 	struct process slots[PROCESS_SLOTS], others;
 };
@@ -37,8 +39,8 @@ struct processes {
 void processes_init(struct processes *processes);
 void processes_set_filter(struct processes *processes, struct learn_filter filter);
 struct caller processes_identify(struct processes *processes, uint32_t thread, int64_t now);
-void processes_count(struct processes *processes, const struct caller *caller,
-		     const struct event *event);
+void processes_count(struct processes *processes, const struct caller *callers,
+		     const struct event *events, size_t count);
 
 /* Copies those that have counts, at most PROCESS_SLOTS + 1. Returns how many. */
 size_t processes_list(struct processes *processes, struct process *list);

@@ -244,6 +244,22 @@ int tree_set_attributes(struct tree *tree, struct node *node, const struct setti
 	return result;
 }
 
+int tree_take_mtime(struct tree *tree, struct node *node, const struct setting *setting,
+		    bool is_written, struct entry *entry)
+{
+	lookup_recall(tree, node, entry);
+	if (timespec_ns(entry->st.st_mtim) == timespec_ns(setting->times[1]))
+		return 0;
+
+	int result = tree_set_attributes(tree, node, setting, entry);
+
+	if (result && (is_written || result == -ENOENT || result == -ESTALE)) {
+		lookup_recall(tree, node, entry);
+		result = 0;
+	}
+	return result;
+}
+
 int tree_readlink(struct tree *tree, struct node *node, char *target)
 {
 	struct grip grip;

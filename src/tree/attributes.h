@@ -19,6 +19,13 @@ struct setting {
 int tree_set_attributes(struct tree *tree, struct node *node, const struct setting *setting,
 			struct entry *entry);
 
+/*
+ * The same, for an mtime that the kernel has kept. One that `is_written` with data must not fail a
+ * close: a writer who is not the owner may be refused it, and the write has left a time of its own.
+ */
+int tree_take_mtime(struct tree *tree, struct node *node, const struct setting *setting,
+		    bool is_written, struct entry *entry);
+
 /* What a write by someone without CAP_FSETID does to setuid and setgid. */
 int tree_drop_privileges(struct tree *tree, struct node *node);
 

@@ -23,6 +23,9 @@ class Conformance(MountTest, Wanderer):
     def test_lazily_with_nothing_kept_in_the_kernel(self):
         self.conform("writeback=lazy,direct_io,attr_timeout=0,entry_timeout=0", 1000000)
 
+    def test_while_the_kernel_gathers_writes(self):
+        self.conform("writeback_cache", 5000000)
+
     def test_with_everything_trusted(self):
         self.conform("metadata_ttl=forever", 3000000)
 

@@ -52,6 +52,12 @@ class Crashes(MountTest):
                 )
 
     def test_two_hundred_kills(self):
+        self.kill_often(200, "")
+
+    def test_kills_while_the_kernel_gathers_writes(self):
+        self.kill_often(60, "writeback_cache")
+
+    def kill_often(self, kills, options):
         if os.geteuid() == 0:
             self.backing = self.filesystem("ext4" if HAS_LOOP else "tmpfs", "64M")
         chance, self.acknowledged = random.Random(1), 0
@@ -60,11 +66,11 @@ class Crashes(MountTest):
             (self.backing / name).write_bytes(
                 b"".join(self.record(name, slot, 0) for slot in range(self.SLOTS))
             )
-        for turn in range(201):
-            mount = self.mount(f"size=1M,state={self.tmp}/db,dirty_expire=0.02")
+        for turn in range(kills + 1):
+            mount = self.mount(f"size=1M,state={self.tmp}/db,dirty_expire=0.02,{options}")
             for name, history in histories.items():
                 self.verify(name, history)
-            if turn == 200:
+            if turn == kills:
                 break
             writers = [
                 threading.Thread(target=self.write_until_killed, args=(*item, random.Random(turn)))
@@ -85,16 +91,17 @@ class Crashes(MountTest):
                 )
                 self.assertRefused(["mlcachectl", "stats", self.mnt], "not running")
             run("fusermount3", "-uz", self.mnt)
-        self.assertGreater(self.acknowledged, 200)
+        self.assertGreater(self.acknowledged, kills)
 
 
 @needs_loop
 class PowerCuts(MountTest):
     SHUTDOWN, WITHOUT_FLUSHING = 0x8004587D, struct.pack("I", 2)
+    options = "writeback=lazy"
 
     def survives(self, name, data, flags, write, sync):
         """The backing drops all that it has not sent to its disk, journal included."""
-        mount = self.mount("writeback=lazy")
+        mount = self.mount(self.options)
         fd = os.open(self.mnt / name, os.O_WRONLY | os.O_CREAT | flags)
         with opened(self.mnt) as directory:
             os.fsync(directory)
@@ -136,6 +143,10 @@ class PowerCuts(MountTest):
                 self.assertEqual(survived, way != "no sync", (way, size))
 
     def test_ext4(self):
+        self.cut("ext4")
+
+    def test_ext4_while_the_kernel_gathers_writes(self):
+        self.options += ",writeback_cache"
         self.cut("ext4")
 
     @needs("mkfs.xfs")

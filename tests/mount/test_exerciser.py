@@ -98,6 +98,8 @@ class Exerciser(MountTest):
             "threads=1,poll=0",
             "attr_timeout=0,entry_timeout=0",
             "dirty_ratio=1",
+            "writeback_cache",
+            "writeback_cache,writeback=lazy,metadata_ttl=forever",
             "metadata_ttl=forever",
         ):
             with self.subTest(options):
@@ -158,6 +160,7 @@ class Exerciser(MountTest):
                 options = f"writeback={modes[turn % 3]},engine={('uring', 'sync')[turn % 2]}"
                 options += ",metadata_ttl=forever" if turn % 5 < 2 else ""
                 options += f",cache_dir={self.tmp}/cache{turn},cache_size=4M" if turn % 4 else ""
+                options += ",writeback_cache" if turn % 6 == 1 else ""
                 options += ",poll=0" if turn % 7 else ""
                 self.exercise(
                     f"{self.policy_options(policies[turn % len(policies)])},{options}",

@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "cache/usage.h"
 #include "tests/unit/cache_rig.h"
 #include "util/thread.h"
 
@@ -150,5 +151,123 @@ TEST(a_file_shortened_behind_its_back_reads_short)
 	ck_assert(rig_start(rig, "size=8M"));
 	ck_assert(!truncate(unit_path("file"), rig->size = 300001));
 	ck_assert_int_eq(rig_read(rig, 200000, 400000), 0);
+	rig_stop(rig);
+}
+
+static void *hit_first_block(void *argument)
+{
+	struct rig *rig = argument;
+
+	cache_read(rig->cache,
+		   &(struct cache_request){ .file = rig->file, .io = rig->handle.io, .bytes = 1 },
+		   ignore, NULL);
+	return NULL;
+}
+
+/* Only the lock's holder is asked for a file's name. */
+static void hit_while_locked(void *rig, struct cache_file_name *name)
+{
+	for (int i = 0; i < 1000; i++)
+		hit_first_block(rig);
+	*name->path = '\0';
+}
+
+static void forget_nothing(void *context)
+{
+	(void)context;
+}
+
+TEST(hits_go_on_while_the_lock_is_held)
+{
+	static const struct cache_owner owner = { .describe = hit_while_locked,
+						  .forget = forget_nothing };
+	struct rig *rig = rig_new(RIG_BYTES, 1);
+	struct cache_file *slot = NULL, *hole;
+	static struct cache_file_use uses[CACHE_BUSIEST_FILES];
+
+	ck_assert(rig_start(rig, "size=1M,readahead=0"));
+	hit_first_block(rig);
+	cache_open(rig->cache, &slot,
+		   &(struct cache_file_facts){ &owner, rig, rig->handle.node->mount, .size = 1 },
+		   &hole);
+	cache_read(rig->cache,
+		   &(struct cache_request){ .file = hole, .io = rig->handle.io, .bytes = 1 },
+		   ignore, NULL);
+	cache_busiest_files(rig->cache, uses);
+	ck_assert_uint_eq(rig_counter(rig, COUNTER_hits), 1000);
+	ck_assert_uint_gt(rig_counter(rig, COUNTER_unseen_hits), 0);
+	cache_close(rig->cache, hole);
+	rig_stop(rig);
+}
+
+struct race {
+	struct rig *rig;
+	atomic_bool stops;
+	atomic_uint seeds;
+};
+
+/* Every word of a block is its number, and the same version. */
+static void expect_whole_block(void *block, const struct iovec *vectors, int count)
+{
+	const uint32_t *words = vectors->iov_base;
+
+	REQUIRE(count == 1 && words[0] % (RIG_BYTES / RIG_BLOCK) == *(uint32_t *)block);
+	REQUIRE(!memcmp(words, words + 1, RIG_BLOCK - sizeof(*words)));
+}
+
+static struct cache_request whole_block(const struct rig *rig, uint32_t number)
+{
+	return (struct cache_request){ rig->file, rig->handle.io,
+				       (uint64_t)number * RIG_BLOCK % RIG_BYTES,
+				       .bytes = RIG_BLOCK };
+}
+
+static void *keep_hitting(void *argument)
+{
+	struct race *race = argument;
+
+	for (uint64_t random = ++race->seeds; !race->stops;) {
+		uint32_t block = random_below(&random, random_below(&random, 8) ? 4 : 256);
+		struct cache_request request = whole_block(race->rig, block);
+
+		REQUIRE(!cache_read(race->rig->cache, &request, expect_whole_block, &block));
+	}
+	return NULL;
+}
+
+static void write_version(struct rig *rig, uint32_t version)
+{
+	struct cache_request request = whole_block(rig, version);
+	uint32_t words[RIG_BLOCK / sizeof(uint32_t)];
+
+	for (size_t i = 0; i < COUNT_OF(words); i++)
+		words[i] = version;
+	REQUIRE(cache_write(rig->cache, &request, words) == RIG_BLOCK);
+}
+
+TEST(hits_race_with_writes_evictions_and_rebuilds)
+{
+	struct race race = { .rig = rig_new(0, 1) };
+	struct rig *rig = race.rig;
+	struct thread threads[3];
+	struct cache_status status;
+
+	ck_assert(rig_start(rig, "size=1M,dirty_expire=0.01"));
+	for (uint32_t block = 0; block < RIG_BYTES / RIG_BLOCK; block++)
+		write_version(rig, block);
+	for (size_t i = 0; i < COUNT_OF(threads); i++)
+		REQUIRE(!thread_start(&threads[i], "hits", keep_hitting, &race));
+	cache_status(rig->cache, &status);
+	for (uint32_t step = 1; step < 1500; step++) {
+		write_version(rig, step << 8 | random_below(&rig->random, step % 2 ? 4 : 256));
+		status.config.size_bytes =
+			(uint64_t)(16 + random_below(&rig->random, 300)) * RIG_BLOCK;
+		if (step % 50 == 0)
+			REQUIRE(!cache_reconfigure(rig->cache, &status.config, NULL, 0));
+	}
+	race.stops = true;
+	for (size_t i = 0; i < COUNT_OF(threads); i++)
+		thread_join(&threads[i]);
+	ck_assert_pstr_eq(cache_check(rig->cache), NULL);
 	rig_stop(rig);
 }
