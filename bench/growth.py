@@ -10,6 +10,7 @@ from pathlib import Path
 from .results import Figures, Row, Session
 from .system import Contender, fio, iops, mlcachefs, mounted, run
 
+HOT_MIB = 32
 READS = [
     "--name=job",
     "--filename=data",
@@ -43,6 +44,7 @@ def latencies_ns(
 def change_and_back(point: Path, *words: str) -> None:
     for word in words:
         run("mlcachectl", "set", point, word)
+        time.sleep(0.25)
 
 
 def small_file_us(path: Path) -> float:
@@ -75,14 +77,15 @@ def measure(session: Session) -> list[Row]:
                 figures[f"99.9th percentile of hits, {name}", "us"] = (
                     latencies_ns(point, mib, session.runtime, meanwhile)["tail"] / 1000
                 )
+            fio(point, *READS, f"--size={HOT_MIB}M", "--runtime=1")
             policy, size = contender.name.split()
             for name, words in (
                 ("changes policy", ("policy=s3fifo", f"policy={policy}")),
                 ("is resized", (f"size={mib * 2 // 3}M", f"size={size}")),
             ):
                 change = partial(change_and_back, point, *words)
-                figures[f"the longest read while it {name}", "ms"] = (
-                    latencies_ns(point, mib, 2 * session.runtime, change)["longest"] / 1e6
+                figures[f"the longest hit while it {name}", "ms"] = (
+                    latencies_ns(point, HOT_MIB, 2 * session.runtime, change)["longest"] / 1e6
                 )
         start = time.monotonic()
         with mounted(contender, backing, point):

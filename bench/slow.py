@@ -58,8 +58,9 @@ class Disk:
         job_mib: int = FIO_MIB,
     ) -> list[Row]:
         """Under the cap, the cache gets what the daemon itself does not need."""
+        growth = 1.08 if "hazard" in options else 1.04
         size = (
-            f"size={int((cap_mib + JOB_MIB - job_mib - DAEMON_MIB) / 1.08)}M,direct_io"
+            f"size={int((cap_mib + JOB_MIB - job_mib - DAEMON_MIB) / growth)}M,direct_io"
             if cap_mib
             else ""
         )

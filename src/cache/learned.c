@@ -1,6 +1,7 @@
 /* Handing out and taking back models, notes on blocks, and ghosts. */
 #include "cache/learned.h"
 
+#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -47,6 +48,7 @@ static int export_notes(struct cache *cache, const struct cache_sink *sink, bool
 		if (!result && (done || (at + 1) % LEARNED_SLICE == 0)) {
 			cache_unlock(cache);
 			result = count ? sink->notes(sink->context, notes, count, ghosts) : 0;
+			sched_yield(); /* a hit may be waiting for this processor */
 			count = 0;
 			cache_lock_unsealed(cache);
 		}

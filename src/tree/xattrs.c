@@ -62,6 +62,15 @@ static ssize_t fetch(struct tree *tree, struct node *node, const char *name, cha
 	return result;
 }
 
+/* The kernel asks before a new file's first write, and again before its chown. */
+static bool lacks_capabilities(const struct node *node, const char *name)
+{
+	const struct contents *contents = node->contents;
+
+	return contents && contents->is_ours && contents->writers &&
+	       !contents->may_have_capabilities && !strcmp(name, "security.capability");
+}
+
 ssize_t tree_get_xattr(struct tree *tree, struct node *node, const char *name, char *value,
 		       size_t size)
 {
@@ -71,6 +80,8 @@ ssize_t tree_get_xattr(struct tree *tree, struct node *node, const char *name, c
 		return -EACCES;
 	if (name && !strchr(name, '.'))
 		return -EOPNOTSUPP;
+	if (name && lacks_capabilities(node, name))
+		return -ENODATA;
 	if (!node->mount->lacks_xattrs &&
 	    !extra_get(tree, node, name ? name : EXTRA_LIST, value, size, &result))
 		result = fetch(tree, node, name, value, size);
