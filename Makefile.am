@@ -22,15 +22,17 @@ nobase_dist_pkgdata_DATA = \
 	fio-jobs/skewed.fio fio-jobs/verify.fio
 
 mounthelper = $(DESTDIR)$(mounthelperdir)/mount.mlcachefs
+umounthelper = $(DESTDIR)$(mounthelperdir)/umount.fuse.mlcachefs
 completiondir = $(datadir)/bash-completion/completions
 install-data-local:
 	$(MKDIR_P) '$(DESTDIR)$(completiondir)' '$(DESTDIR)$(mounthelperdir)'
 	sed 's|@bindir[@]|$(bindir)|' $(srcdir)/dist/mount.mlcachefs.in >'$(mounthelper)'
-	chmod 755 '$(mounthelper)'
+	sed 's|@bindir[@]|$(bindir)|' $(srcdir)/dist/umount.mlcachefs.in >'$(umounthelper)'
+	chmod 755 '$(mounthelper)' '$(umounthelper)'
 	for name in $(bin_PROGRAMS); do \
 		$(INSTALL_DATA) $(srcdir)/dist/mlcachefs.bash '$(DESTDIR)$(completiondir)'/$$name; done
 uninstall-local:
-	rm -f '$(mounthelper)'
+	rm -f '$(mounthelper)' '$(umounthelper)'
 	for name in $(bin_PROGRAMS); do rm -f '$(DESTDIR)$(completiondir)'/$$name; done
 
 # Everything that needs no libfuse. A program takes from it what it uses.
@@ -52,6 +54,7 @@ libmlcache_a_SOURCES = \
 	policies/parts/ranked.h policies/parts/reuse.c policies/parts/reuse.h \
 	policies/parts/sampler.c policies/parts/sampler.h policies/parts/shadow_cache.h \
 	policies/parts/traits.h \
+	policies/parts/hazard_tuning.h policies/parts/yardstick.c policies/parts/yardstick.h \
 	src/ahead/bets.c src/ahead/bets.h src/ahead/blocks.c src/ahead/blocks.h src/ahead/guess.h \
 	src/ahead/odds.c src/ahead/odds.h src/ahead/paths.c src/ahead/paths.h src/ahead/repeats.c \
 	src/ahead/repeats.h src/ahead/request.h src/ahead/streams.c src/ahead/streams.h \
@@ -60,10 +63,10 @@ libmlcache_a_SOURCES = \
 	src/backing/attributes.c src/backing/attributes.h src/backing/caller.c \
 	src/backing/caller.h src/backing/clock.c src/backing/clock.h src/backing/data.c \
 	src/backing/data.h src/backing/extents.c src/backing/extents.h src/backing/file.c \
-	src/backing/file.h src/backing/listing.c src/backing/listing.h src/backing/mount.c \
-	src/backing/mount.h src/backing/names.c src/backing/names.h src/backing/origin.c \
-	src/backing/origin.h src/backing/queue.c src/backing/queue.h src/backing/waits.c \
-	src/backing/waits.h \
+	src/backing/file.h src/backing/flags.c src/backing/flags.h src/backing/listing.c \
+	src/backing/listing.h src/backing/mount.c src/backing/mount.h src/backing/names.c \
+	src/backing/names.h src/backing/origin.c src/backing/origin.h src/backing/queue.c \
+	src/backing/queue.h src/backing/waits.c src/backing/waits.h \
 	src/cache/access.c src/cache/access.h src/cache/cache.c src/cache/cache.h \
 	src/cache/check.c src/cache/copies.c src/cache/copies.h src/cache/core.h \
 	src/cache/counters.h src/cache/files.c src/cache/files.h src/cache/flusher.c \
@@ -80,11 +83,12 @@ libmlcache_a_SOURCES = \
 	src/insight/miniatures.h src/insight/observer.c src/insight/observer.h \
 	src/insight/processes.c src/insight/processes.h src/insight/trays.c src/insight/trays.h \
 	src/insight/windows.c src/insight/windows.h \
-	src/sim/arguments.c src/sim/arguments.h src/sim/compare.c src/sim/compare.h \
-	src/sim/fetcher.c src/sim/fetcher.h src/sim/formats.c src/sim/formats.h src/sim/plot.c \
-	src/sim/plot.h src/sim/reader.c src/sim/reader.h src/sim/replay.c src/sim/replay.h \
-	src/sim/source.c src/sim/source.h src/sim/trace.c src/sim/trace.h src/sim/train.c \
-	src/sim/train.h \
+	src/sim/arguments.c src/sim/arguments.h src/sim/columns.c src/sim/columns.h \
+	src/sim/compare.c src/sim/compare.h src/sim/fetcher.c src/sim/fetcher.h src/sim/fields.c \
+	src/sim/fields.h src/sim/formats.c src/sim/formats.h src/sim/parser.c src/sim/parser.h \
+	src/sim/plot.c src/sim/plot.h src/sim/reader.c src/sim/reader.h src/sim/replay.c \
+	src/sim/replay.h src/sim/source.c src/sim/source.h src/sim/trace.c src/sim/trace.h \
+	src/sim/train.c src/sim/train.h src/sim/unpacking.c src/sim/unpacking.h \
 	src/store/database.c src/store/internal.h src/store/models.c src/store/models.h \
 	src/store/records.c src/store/store.h \
 	src/tier/chooser.c src/tier/chooser.h src/tier/core.h src/tier/directory.c \
@@ -100,16 +104,17 @@ libmlcache_a_SOURCES = \
 	src/tree/descriptors.c src/tree/descriptors.h src/tree/errands.c src/tree/errands.h \
 	src/tree/extras.c src/tree/extras.h src/tree/fetches.c src/tree/fetches.h \
 	src/tree/fetching.c src/tree/fetching.h src/tree/filling.c src/tree/filling.h \
-	src/tree/handles.c src/tree/handles.h src/tree/identity.c src/tree/identity.h \
-	src/tree/listing.c src/tree/listing.h src/tree/lookup.c src/tree/lookup.h \
-	src/tree/making.c src/tree/making.h src/tree/names.c src/tree/names.h src/tree/nodes.c \
-	src/tree/nodes.h src/tree/opening.c src/tree/opening.h src/tree/parents.c \
-	src/tree/parents.h src/tree/presence.c src/tree/presence.h src/tree/record.h \
-	src/tree/refresh.c src/tree/refresh.h src/tree/resolve.c src/tree/resolve.h \
-	src/tree/restoring.c src/tree/restoring.h src/tree/saving.c src/tree/saving.h \
-	src/tree/seen.c src/tree/seen.h src/tree/stamps.c src/tree/stamps.h src/tree/tickets.c \
-	src/tree/tickets.h src/tree/transfers.c src/tree/transfers.h src/tree/tree.c \
-	src/tree/tree.h src/tree/trust.c src/tree/trust.h src/tree/xattrs.c src/tree/xattrs.h \
+	src/tree/flags.c src/tree/flags.h src/tree/handles.c src/tree/handles.h \
+	src/tree/identity.c src/tree/identity.h src/tree/listing.c src/tree/listing.h \
+	src/tree/lookup.c src/tree/lookup.h src/tree/making.c src/tree/making.h src/tree/names.c \
+	src/tree/names.h src/tree/nodes.c src/tree/nodes.h src/tree/opening.c src/tree/opening.h \
+	src/tree/parents.c src/tree/parents.h src/tree/presence.c src/tree/presence.h \
+	src/tree/record.h src/tree/refresh.c src/tree/refresh.h src/tree/resolve.c \
+	src/tree/resolve.h src/tree/restoring.c src/tree/restoring.h src/tree/saving.c \
+	src/tree/saving.h src/tree/seen.c src/tree/seen.h src/tree/stamps.c src/tree/stamps.h \
+	src/tree/tickets.c src/tree/tickets.h src/tree/transfers.c src/tree/transfers.h \
+	src/tree/tree.c src/tree/tree.h src/tree/trust.c src/tree/trust.h src/tree/xattrs.c \
+	src/tree/xattrs.h \
 	src/util/arena.c src/util/arena.h src/util/base.h src/util/counts.c src/util/counts.h \
 	src/util/keymap.h src/util/list.h src/util/log.c src/util/log.h src/util/memory.c \
 	src/util/memory.h src/util/mountinfo.c src/util/mountinfo.h src/util/ordset.c \
@@ -130,23 +135,24 @@ libmlcache_a_SOURCES += \
 endif
 
 mlcachefs_SOURCES = \
-	src/daemon/commands.c src/daemon/commands.h src/daemon/daemon.h src/daemon/histories.c \
-	src/daemon/histories.h src/daemon/main.c src/daemon/pinning.c src/daemon/pinning.h \
-	src/daemon/places.c src/daemon/places.h src/daemon/remount.c src/daemon/remount.h \
-	src/daemon/state.c src/daemon/state.h src/daemon/tuning.c src/daemon/tuning.h \
-	src/daemon/warm.c src/daemon/warm.h \
-	src/fs/askers.h src/fs/attributes.c src/fs/config.h src/fs/data.c src/fs/directories.c \
-	src/fs/flights.c src/fs/flights.h src/fs/fs.h src/fs/loop.c src/fs/loop.h \
-	src/fs/mappings.c src/fs/mappings.h src/fs/names.c src/fs/notices.c src/fs/notices.h \
-	src/fs/open.c src/fs/operations.h src/fs/reply.c src/fs/reply.h src/fs/retries.c \
-	src/fs/retries.h src/fs/rights.c src/fs/rights.h src/fs/session.c src/fs/session.h \
-	src/fs/wire.c src/fs/wire.h src/fs/xattrs.c
+	src/daemon/advising.c src/daemon/advising.h src/daemon/commands.c src/daemon/commands.h \
+	src/daemon/daemon.h src/daemon/histories.c src/daemon/histories.h src/daemon/main.c \
+	src/daemon/pinning.c src/daemon/pinning.h src/daemon/places.c src/daemon/places.h \
+	src/daemon/remount.c src/daemon/remount.h src/daemon/state.c src/daemon/state.h \
+	src/daemon/tuning.c src/daemon/tuning.h src/daemon/warm.c src/daemon/warm.h \
+	src/fs/askers.h src/fs/attributes.c src/fs/config.h src/fs/data.c src/fs/delays.c \
+	src/fs/delays.h src/fs/directories.c src/fs/flights.c src/fs/flights.h src/fs/fs.h \
+	src/fs/loop.c src/fs/loop.h src/fs/mappings.c src/fs/mappings.h src/fs/names.c \
+	src/fs/notices.c src/fs/notices.h src/fs/open.c src/fs/operations.h src/fs/reply.c \
+	src/fs/reply.h src/fs/retries.c src/fs/retries.h src/fs/rights.c src/fs/rights.h \
+	src/fs/session.c src/fs/session.h src/fs/wire.c src/fs/wire.h src/fs/xattrs.c
 mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(URING_LIBS) $(XXHASH_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
 
 mlcachectl_SOURCES = \
 	src/ctl/advise.c src/ctl/formats.c src/ctl/formats.h src/ctl/main.c src/ctl/pin.c \
-	src/ctl/record.c src/ctl/refresh.c src/ctl/snapshot.c src/ctl/snapshot.h src/ctl/state.c \
-	src/ctl/stats.c src/ctl/steer.c src/ctl/tool.h src/ctl/top.c src/ctl/warm_drop.c
+	src/ctl/recipe.c src/ctl/recipe.h src/ctl/record.c src/ctl/refresh.c src/ctl/snapshot.c \
+	src/ctl/snapshot.h src/ctl/state.c src/ctl/stats.c src/ctl/steer.c src/ctl/tool.h \
+	src/ctl/top.c src/ctl/unmount.c src/ctl/warm_drop.c
 mlcachectl_LDADD = libmlcache.a $(SQLITE_LIBS) $(CURSES_LIBS)
 mlcachectl_CPPFLAGS = $(AM_CPPFLAGS) $(CURSES_CFLAGS)
 
@@ -194,9 +200,10 @@ EXTRA_DIST = \
 	LICENSE bootstrap .flake8 \
 	debian/changelog debian/control debian/copyright debian/mlcachefs.links \
 	debian/mlcachefs.postrm debian/rules debian/source/format \
-	dist/mlcachefs.bash dist/mount.mlcachefs.in docs/generate.py \
-	tests/backings.py tests/conformance.py tests/harness.py tests/run.py tests/tiers.py \
-	tests/tsan.supp \
+	dist/mlcachefs.bash dist/mount.mlcachefs.in dist/umount.mlcachefs.in docs/generate.py \
+	docs/tune.py tests/backings.py tests/conformance.py tests/families.py tests/harness.py \
+	tests/run.py tests/tiers.py tests/tsan.supp tests/cli/test_families.py \
+	tests/mount/test_advice.py tests/mount/test_recipes.py \
 	tests/cli/test_fetching.py tests/cli/test_layers.py tests/cli/test_learning.py \
 	tests/cli/test_manual.py tests/cli/test_reference.py tests/cli/test_simulator.py \
 	tests/fixtures/state-v1.db tests/fixtures/state-v2.db tests/fixtures/tier-v1.tar.gz \
@@ -205,12 +212,12 @@ EXTRA_DIST = \
 	tests/mount/test_ahead.py tests/mount/test_backings.py tests/mount/test_conformance.py \
 	tests/mount/test_control.py tests/mount/test_crashes.py tests/mount/test_daemon.py \
 	tests/mount/test_exerciser.py tests/mount/test_faults.py tests/mount/test_gathering.py \
-	tests/mount/test_install.py tests/mount/test_mappings.py tests/mount/test_matrix.py \
-	tests/mount/test_metadata.py tests/mount/test_mount_flags.py tests/mount/test_offline.py \
-	tests/mount/test_pins.py tests/mount/test_posix.py tests/mount/test_programs.py \
-	tests/mount/test_races.py tests/mount/test_scale.py tests/mount/test_simulator_agrees.py \
-	tests/mount/test_stalls.py tests/mount/test_state.py tests/mount/test_tier.py \
-	tests/mount/test_tier_faults.py tests/mount/test_traps.py tests/mount/test_users.py \
-	tests/mount/test_writeback.py \
+	tests/mount/test_inodes.py tests/mount/test_install.py tests/mount/test_mappings.py \
+	tests/mount/test_matrix.py tests/mount/test_memory_limits.py tests/mount/test_metadata.py \
+	tests/mount/test_mount_flags.py tests/mount/test_offline.py tests/mount/test_pins.py \
+	tests/mount/test_posix.py tests/mount/test_programs.py tests/mount/test_races.py \
+	tests/mount/test_scale.py tests/mount/test_simulator_agrees.py tests/mount/test_stalls.py \
+	tests/mount/test_state.py tests/mount/test_tier.py tests/mount/test_tier_faults.py \
+	tests/mount/test_traps.py tests/mount/test_users.py tests/mount/test_writeback.py \
 	tests/tools/capped tests/tools/relay.c tests/tools/rig tests/tools/slowdisk.c \
 	tests/tools/slownet tests/tools/squash.c

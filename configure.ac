@@ -12,10 +12,14 @@ AC_PROG_LN_S
 AC_PATH_PROG([PYTHON], [python3], [python3])
 
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.14])
+saved_flags=$CPPFLAGS
+CPPFLAGS="$CPPFLAGS $FUSE_CFLAGS -D_FILE_OFFSET_BITS=64 -DFUSE_USE_VERSION=314"
+AC_CHECK_MEMBERS([struct fuse_lowlevel_ops.tmpfile], [], [], [[#include <fuse_lowlevel.h>]])
+CPPFLAGS=$saved_flags
 PKG_CHECK_MODULES([URING], [liburing >= 2.0])
 PKG_CHECK_MODULES([SQLITE], [sqlite3 >= 3.31])
 PKG_CHECK_MODULES([XXHASH], [libxxhash >= 0.8])
-PKG_CHECK_MODULES([ARCHIVE], [libarchive >= 3.3.3])
+PKG_CHECK_MODULES([ARCHIVE], [libarchive >= 3.3.3 zlib])
 PKG_CHECK_MODULES([CURSES], [ncursesw])
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [have_check=yes],
 	[AC_MSG_WARN([Check is missing, so "make check" will fail])])

@@ -61,7 +61,7 @@ def on_cloud_disk(session: Session) -> list[Row]:
                 )
             }
 
-        return disk.compare(128, "allow_other,policy=hazard", select, 40) + disk.compare(
+        return disk.compare(128, "allow_other,policy=hazard,poll=0", select, 40) + disk.compare(
             128, "", index
         )
 

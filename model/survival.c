@@ -111,6 +111,16 @@ rank_with_avx2(const struct survival *model, const struct survival_example *exam
 }
 #endif
 
+/* What has never come is unlikely to; what has, is likeliest after as long again. */
+static float first_weight(size_t i)
+{
+	int from_last = (int)(i % (2 * (size_t)SURVIVAL_BUCKETS)) - SURVIVAL_BUCKETS;
+
+	if (i >= SLIDING)
+		return 0;
+	return i < 2 * (size_t)SURVIVAL_BUCKETS ? -2.1f : 1 / (float)(1 + from_last * from_last);
+}
+
 void survival_init(struct survival *model, struct arena *arena, uint32_t rows, float rate,
 		   bool portable)
 {
@@ -134,13 +144,8 @@ void survival_init(struct survival *model, struct arena *arena, uint32_t rows, f
 	/* The rows are reached at random, so their pages are taken now and not one request at a
 	 * time. */
 	explicit_bzero(model->weights, model->size * sizeof(float));
-	/* What has never come is unlikely to; what has, is likeliest after as long again. */
-	for (int i = 0; i < SLIDING; i++) {
-		int from_last = i % (2 * SURVIVAL_BUCKETS) - SURVIVAL_BUCKETS;
-
-		model->weights[i] =
-			i < 2 * SURVIVAL_BUCKETS ? -2.1f : 1 / (float)(1 + from_last * from_last);
-	}
+	for (size_t i = 0; i < SLIDING; i++)
+		model->weights[i] = first_weight(i);
 }
 
 bool survival_accepts(const struct survival *model, const float *weights)
@@ -150,6 +155,14 @@ bool survival_accepts(const struct survival *model, const float *weights)
 		    (i >= model->size / 2 && weights[i] < 0))
 			return false;
 	return true;
+}
+
+void survival_soften(struct survival *model, float weights, float confidence)
+{
+	for (size_t i = 0; i < model->size / 2; i++) {
+		model->weights[i] = i < SLIDING ? first_weight(i) : weights * model->weights[i];
+		model->squares[i] *= confidence;
+	}
 }
 
 /* Rows that went out of use are thus as good as new for whatever hashes to them next. */

@@ -44,6 +44,9 @@ void survival_init(struct survival *model, struct arena *arena, uint32_t rows, f
 		   bool portable);
 bool survival_accepts(const struct survival *model, const float *weights);
 
+/* Keeps these shares of what was learned. The sliding rows, which learn fast, start afresh. */
+void survival_soften(struct survival *model, float weights, float confidence);
+
 static inline uint16_t survival_row(const struct survival *model, unsigned feature, uint64_t value)
 {
 	return (value * 8 + feature + 1) * 0x9e3779b97f4a7c15 >> 48 & (model->rows - 1);

@@ -5,6 +5,10 @@
  *
  * Two choices differ from libCacheSim's. The probationary list starts at 1 % of the cache and
  * adapts, where theirs starts at half; and an expert's weight has a floor, where theirs has none.
+ *
+ * A victim on which both experts agree enters SR-LRU's history, and neither is blamed if it
+ * returns. In the paper, and the variant `paper`, it enters none, and probation may then never
+ * adapt.
  */
 #include "model/regret.h"
 #include "policies/parts/bins.h"
@@ -15,7 +19,7 @@ enum place { NEW, DEMOTED, REUSED };
 
 struct remembered {
 	uint8_t frequency;
-	bool was_new;
+	bool was_new, was_agreed;
 };
 
 struct cacheus {
@@ -129,7 +133,7 @@ static void cacheus_miss(struct policy *policy, const struct policy_access *acce
 			adapt(self, MAX((double)self->demoted / self->new_ghosts, 1));
 		self->new_ghosts -= self->remembered[expert][slot].was_new;
 		self->returning_frequency = self->remembered[expert][slot].frequency;
-		if (!access->unwatched)
+		if (!access->unwatched && !self->remembered[expert][slot].was_agreed)
 			regret_blame(self->weights, expert, self->rate);
 	}
 	policy_add_loss(policy, self->returning_frequency > 0);
@@ -153,11 +157,11 @@ static void cacheus_drop(struct policy *policy, uint32_t frame)
 	bins_remove(&((struct cacheus *)policy)->frequency, frame);
 }
 
-static void remember(struct cacheus *self, int expert, uint32_t frame)
+static void remember(struct cacheus *self, int expert, uint32_t frame, bool was_agreed)
 {
 	struct ghosts *history = &self->history[expert];
 	struct remembered ghost = { self->frequency.of[frame],
-				    expert == SR_LRU && self->place[frame] == NEW };
+				    expert == SR_LRU && self->place[frame] == NEW, was_agreed };
 
 	if (ghosts_full(history))
 		self->new_ghosts -= self->remembered[expert][ghosts_oldest(history)].was_new;
@@ -177,7 +181,9 @@ static uint32_t cacheus_evict(struct policy *policy)
 	if (choices[SR_LRU] == NONE)
 		choices[SR_LRU] = policy_oldest(policy, &self->reused, self->links);
 	if (choices[SR_LRU] != choices[CR_LFU])
-		remember(self, expert, choices[expert]);
+		remember(self, expert, choices[expert], false);
+	else if (!policy->config.variant)
+		remember(self, SR_LRU, choices[SR_LRU], true);
 	cacheus_drop(policy, choices[expert]);
 	return choices[expert];
 }
@@ -185,6 +191,7 @@ static uint32_t cacheus_evict(struct policy *policy)
 const struct policy_type policy_cacheus = {
 	.name = "cacheus",
 	.summary = "LeCaR with experts that resist scans and churn",
+	.variants = (const char *const[]){ "paper", NULL },
 	.size = sizeof(struct cacheus),
 	.init = cacheus_init,
 	.hit = cacheus_hit,

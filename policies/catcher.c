@@ -10,11 +10,16 @@
  *  - A window is as long as the cache, and at most 64 steps.
  *  - Noise that lasts a window is added to the action, so that the critic sees others.
  *  - Rewards are cut off at 4 either way.
+ *
+ * Two choices go beyond the paper, and the variant `paper` leaves them out. A ghost keeps its
+ * block's frequency, without which LFU is no expert. And the chance is the action's fourth power,
+ * since LFU tells only while LRU is seldom chosen.
  */
 #include <math.h>
 
 #include "model/ddpg.h"
 #include "model/series.h"
+#include "policies/parts/ghosts.h"
 #include "policies/parts/lru_lfu.h"
 #include "policies/parts/shadow_cache.h"
 #include "policies/registry.h"
@@ -25,7 +30,7 @@ enum {
 	MAX_WINDOW = 64,
 	TRAIN_EVERY = 100
 };
-enum { ALPHA = 5, BETA = 3 };
+enum { ALPHA = 5, BETA = 3, POWER = 4 };
 
 /* The totals at the end of a step, and the state then. */
 struct moment {
@@ -41,7 +46,9 @@ struct catcher {
 	uint64_t last_key, accesses, steps;
 	uint32_t step_length, window;
 	struct moment now, moments[MAX_WINDOW]; /* another */
-	float chance, noise;
+	struct ghosts ghosts;
+	uint8_t *ghost_frequencies;
+	float chance, noise, power;
 	bool fixed;
 };
 
@@ -61,6 +68,11 @@ static void catcher_init(struct policy *policy)
 	self->step_length = CLAMP(policy->config.frames / 8, 16, TRAIN_EVERY);
 	self->window = CLAMP(policy->config.frames / self->step_length, 1, MAX_WINDOW);
 	self->chance = 0.5f;
+	self->power = policy_is_variant(policy, "paper") ? 1 : POWER;
+	if (!policy_is_variant(policy, "paper")) {
+		ghosts_init(&self->ghosts, &policy->arena, policy_ghost_count(policy, 1));
+		ARENA_NEW(&policy->arena, self->ghost_frequencies, self->ghosts.slots.limit);
+	}
 	self->fixed = policy_is_variant(policy, "half");
 	policy->model = self->agent.weights;
 	policy->model_size = self->agent.weight_count;
@@ -121,14 +133,16 @@ static void end_step(struct catcher *self, bool hit)
 		double earned = reward(self, before, hit);
 
 		ddpg_remember(&self->agent, before->state,
-			      choices > 0 ? (float)(by_recency / choices) : 0.5f,
+			      choices > 0 ? powf((float)(by_recency / choices), 1 / self->power)
+					  : 0.5f,
 			      (float)CLAMP(earned, -4, 4), now->state);
 	}
 	*before = *now;
 	if (self->steps++ % self->window == 0)
 		self->noise = 0.5f * (float)(random_unit(&self->lru_lfu.base.random) -
 					     random_unit(&self->lru_lfu.base.random));
-	self->chance = ddpg_act(&self->agent, now->state) + self->noise;
+	self->chance =
+		powf(fmaxf(ddpg_act(&self->agent, now->state) + self->noise, 0), self->power);
 }
 
 static void watch(struct catcher *self, const struct policy_access *access, bool hit)
@@ -160,6 +174,15 @@ static void catcher_miss(struct policy *policy, const struct policy_access *acce
 	watch((struct catcher *)policy, access, false);
 }
 
+static void catcher_insert(struct policy *policy, uint32_t frame,
+			   const struct policy_access *access)
+{
+	struct catcher *self = (struct catcher *)policy;
+	uint32_t slot = self->ghost_frequencies ? ghosts_take(&self->ghosts, access->key) : NONE;
+
+	lru_lfu_add(&self->lru_lfu, frame, slot == NONE ? 1 : self->ghost_frequencies[slot] + 1);
+}
+
 static uint32_t catcher_evict(struct policy *policy)
 {
 	struct catcher *self = (struct catcher *)policy;
@@ -167,8 +190,12 @@ static uint32_t catcher_evict(struct policy *policy)
 	uint32_t frame = lru_lfu_choice(&self->lru_lfu, expert);
 
 	self->now.choices[expert]++;
-	if (frame != NONE)
-		lru_lfu_drop(policy, frame);
+	if (frame == NONE)
+		return NONE;
+	if (self->ghost_frequencies)
+		self->ghost_frequencies[ghosts_add(&self->ghosts, policy->frames[frame].key)] =
+			self->lru_lfu.frequency.of[frame];
+	lru_lfu_drop(policy, frame);
 	return frame;
 }
 
@@ -189,13 +216,13 @@ static void catcher_study(struct policy *policy, enum policy_study step)
 const struct policy_type policy_catcher = {
 	.name = "catcher",
 	.summary = "deep reinforcement learning of the chance to evict by LRU or LFU",
-	.variants = (const char *const[]){ "naive", "mature", "mature+", "half", NULL },
+	.variants = (const char *const[]){ "naive", "mature", "mature+", "half", "paper", NULL },
 	.flags = POLICY_HEAVY,
 	.size = sizeof(struct catcher),
 	.init = catcher_init,
 	.hit = catcher_hit,
 	.miss = catcher_miss,
-	.insert = lru_lfu_insert,
+	.insert = catcher_insert,
 	.evict = catcher_evict,
 	.drop = lru_lfu_drop,
 	.study = catcher_study,

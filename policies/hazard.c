@@ -5,20 +5,16 @@
 #include <string.h>
 
 #include "policies/parts/dirty_batch.h"
+#include "policies/parts/hazard_tuning.h"
 #include "policies/parts/history.h"
 #include "policies/parts/probes.h"
 #include "policies/parts/traits.h"
+#include "policies/parts/yardstick.h"
 
 enum {
 	WHEEL_SLOTS = AGE_GRAINS / 2,
-	SAFE_MARGIN = 8, /* ranks above the victims' at which a block need not be watched */
-	WRITE_MARGIN =
-		4, /* ranks by which a newcomer must beat the victim, where it costs a write */
-	DIRTY_BONUS = 16, /* ranks: a dirty block is worth four times as much */
-	HITS_PER_TICK = 4,
-	REVIEW_EVERY = 8,  /* evictions */
-	MOST_WAKES = 16,   /* in one access */
-	PROBE_CHANCE = 77, /* in 256; a quarter of that inside a run of like blocks */
+	ADVANCE_EVERY = 4, /* accesses between two turns of the wheel and the probes */
+	MOST_WAKES = 16,   /* in one turn */
 };
 
 struct block {
@@ -37,7 +33,9 @@ struct hazard {
 	struct probes probes;
 	struct history history;
 	struct dirty_batch batch;
-	struct block *blocks, latest;
+	struct yardstick yardstick;
+	struct block *blocks, latest, reviewed;
+	uint32_t reviewed_at;
 	struct bins bins;
 	struct list wheel[WHEEL_SLOTS]; /* blocks by when their rank is next worth a look */
 	struct link *wheel_links;
@@ -54,10 +52,11 @@ static void hazard_init(struct policy *policy)
 
 	ages_init(&self->ages, frames);
 	survival_init(&self->model, arena, small ? SURVIVAL_ROWS / 16 : SURVIVAL_ROWS,
-		      policy_learning_rate(policy, 0.1f), false);
+		      policy_learning_rate(policy, LEARNING_RATE), false);
 	probes_init(&self->probes, policy, &self->model, &self->ages,
-		    MAX(frames + frames / 4 * 3, small ? 1024 : 8192));
+		    MAX((uint32_t)(frames * PROBES_PER_FRAME), small ? 1024 : 8192));
 	history_init(&self->history, arena, policy_ghost_count(policy, 8));
+	yardstick_init(&self->yardstick, policy, &self->ages);
 	bins_init(&self->bins, policy);
 	ARENA_NEW(arena, self->blocks, frames);
 	ARENA_NEW(arena, self->wheel_links, frames);
@@ -92,8 +91,9 @@ static inline void file_block(struct hazard *self, uint32_t frame, unsigned buck
 	struct block *block = &self->blocks[frame];
 	unsigned rank = block->ranks[bucket],
 		 safe = MIN((unsigned)self->cut + SAFE_MARGIN, UINT8_MAX);
-	unsigned last = last_alike(block->ranks, bucket, rank > safe ? safe + 1 : rank,
-				   rank > safe ? UINT8_MAX : rank);
+	unsigned last = last_alike(block->ranks, bucket,
+				   rank > safe ? safe + 1 : rank - MIN(rank, RANK_SLACK),
+				   rank > safe ? UINT8_MAX : rank + RANK_SLACK);
 
 	uint32_t age = ages->now - block->at, until = last + 1 < SURVIVAL_BUCKETS
 							      ? ages->edges[last]
@@ -117,11 +117,18 @@ static void hazard_cleaned(struct policy *policy, uint32_t frame)
 	keymap_remove(&((struct hazard *)policy)->batch.dirty, frame);
 }
 
+static void let_go(struct hazard *self, uint32_t frame, bool is_evicted)
+{
+	unfile(&self->base, frame);
+	yardstick_remove(&self->yardstick, frame, ages_grain(&self->ages, self->blocks[frame].at),
+			 is_evicted);
+	if (self->base.frames[frame].dirty)
+		hazard_cleaned(&self->base, frame);
+}
+
 static void hazard_drop(struct policy *policy, uint32_t frame)
 {
-	unfile(policy, frame);
-	if (policy->frames[frame].dirty)
-		hazard_cleaned(policy, frame);
+	let_go((struct hazard *)policy, frame, false);
 }
 
 static void rank_and_file(struct hazard *self, uint32_t frame)
@@ -130,7 +137,13 @@ static void rank_and_file(struct hazard *self, uint32_t frame)
 	uint32_t age = MIN(self->ages.now - block->at, self->ages.edges[SURVIVAL_BUCKETS - 1]);
 
 	block->at = self->ages.now - age; /* so that no age ever wraps */
-	survival_rank(&self->model, &block->example, block->ranks);
+	if (self->model.steps - self->reviewed_at > RANKS_LAST_STEPS ||
+	    memcmp(&block->example, &self->reviewed.example, sizeof(block->example))) {
+		self->reviewed.example = block->example;
+		self->reviewed_at = self->model.steps;
+		survival_rank(&self->model, &block->example, self->reviewed.ranks);
+	}
+	memcpy(block->ranks, self->reviewed.ranks, sizeof(block->ranks));
 	file_block(self, frame, MIN(ages_bucket(&self->ages, age), SURVIVAL_BUCKETS - 1),
 		   self->base.frames[frame].dirty);
 }
@@ -161,8 +174,10 @@ static void observe(struct hazard *self, uint32_t frame, const struct policy_acc
 	struct context *context = &self->context;
 	struct block *latest = &self->latest;
 	uint64_t random = random_next(&self->base.random);
-	bool burst = age < self->ages.edges[1];
+	bool burst = age < self->ages.edges[1] * BURST_SHARE;
 
+	yardstick_use(&self->yardstick, frame, hit, age != NONE,
+		      ages_grain(&self->ages, self->ages.now - age));
 	if (past.probed || age == NONE)
 		probes_end(&self->probes, access->key);
 	if (!access->index)
@@ -184,14 +199,14 @@ static void observe(struct hazard *self, uint32_t frame, const struct policy_acc
 		survival_rank(&self->model, &latest->example, latest->ranks);
 	}
 	past.written = access->write;
-	past.probed = random >> 56 < (alike ? PROBE_CHANCE / 4 : PROBE_CHANCE) &&
+	past.probed = random >> 56 < (alike ? PROBE_CHANCE_IN_RUN : PROBE_CHANCE) &&
 		      !access->unwatched && probes_start(&self->probes, access->key, &example);
 	context->last_key = access->key;
 	self->blocks[frame] = *latest;
 	self->blocks[frame].at = self->ages.now;
 	self->blocks[frame].past = past;
 	file_block(self, frame, 0, access->write || self->base.frames[frame].dirty);
-	if (self->base.now % 4 == 0) {
+	if (self->base.now % ADVANCE_EVERY == 0) {
 		probes_advance(&self->probes);
 		turn_wheel(self);
 	}
@@ -204,11 +219,6 @@ static void hazard_hit(struct policy *policy, uint32_t frame, const struct polic
 	unfile(policy, frame);
 	observe(self, frame, access, self->blocks[frame].past,
 		self->ages.now - self->blocks[frame].at, true);
-}
-
-static uint16_t in_grains(const struct hazard *self, uint32_t time)
-{
-	return time >> self->ages.shift;
 }
 
 static void hazard_miss(struct policy *policy, const struct policy_access *access)
@@ -227,7 +237,7 @@ static void hazard_insert(struct policy *policy, uint32_t frame, const struct po
 	uint16_t time;
 
 	if (history_take(&self->history, history_tag(access->key), &time, &past.bits))
-		age = (uint32_t)(uint16_t)(in_grains(self, self->ages.now) - time)
+		age = (uint32_t)(uint16_t)(ages_grain(&self->ages, self->ages.now) - time)
 		      << self->ages.shift;
 	observe(self, frame, access, past, age, false);
 }
@@ -251,10 +261,15 @@ static void follow_cut(struct hazard *self, uint32_t victim)
 
 static void make_ghost(struct hazard *self, uint32_t frame)
 {
-	hazard_drop(&self->base, frame);
+	let_go(self, frame, true);
 	history_put(&self->history, history_tag(self->base.frames[frame].key),
-		    in_grains(self, self->blocks[frame].at), self->blocks[frame].past.bits,
-		    in_grains(self, self->ages.now));
+		    ages_grain(&self->ages, self->blocks[frame].at), self->blocks[frame].past.bits,
+		    ages_grain(&self->ages, self->ages.now));
+}
+
+static bool is_held_by_lru(struct hazard *self, uint32_t frame)
+{
+	return yardstick_holds(&self->yardstick, ages_grain(&self->ages, self->blocks[frame].at));
 }
 
 static uint32_t hazard_evict(struct policy *policy)
@@ -264,12 +279,15 @@ static uint32_t hazard_evict(struct policy *policy)
 	turn_hand(self);
 
 	uint32_t frame = bins_lowest(&self->bins, policy, false);
+	bool has_credit = yardstick_has_credit(&self->yardstick);
 
 	if (frame == NONE)
 		return NONE;
 	follow_cut(self, frame);
-	if (policy->frames[frame].dirty)
+	if (has_credit && policy->frames[frame].dirty)
 		frame = dirty_batch_next(&self->batch, frame);
+	if (!has_credit && is_held_by_lru(self, frame))
+		frame = policy_oldest(policy, &self->yardstick.recency, self->yardstick.links);
 	make_ghost(self, frame);
 	return frame;
 }
@@ -282,7 +300,8 @@ static bool hazard_declines(struct policy *policy, uint32_t frame)
 
 	uint32_t lowest = bins_lowest(&self->bins, policy, false);
 
-	if (lowest == NONE || self->bins.of[frame] > self->bins.of[lowest] + WRITE_MARGIN)
+	if (lowest == NONE || !yardstick_has_credit(&self->yardstick) ||
+	    self->bins.of[frame] > self->bins.of[lowest] + WRITE_MARGIN)
 		return false;
 	follow_cut(self, lowest);
 	make_ghost(self, frame);
@@ -312,7 +331,7 @@ static bool hazard_describe_ghost(struct policy *policy, uint32_t slot, struct p
 	const struct history_set *set = &self->history.sets[slot / HISTORY_WAYS];
 
 	note->key = set->tags[slot % HISTORY_WAYS];
-	note->age = (uint32_t)(uint16_t)(in_grains(self, self->ages.now) -
+	note->age = (uint32_t)(uint16_t)(ages_grain(&self->ages, self->ages.now) -
 					 set->times[slot % HISTORY_WAYS])
 		    << self->ages.shift;
 	note->memo = set->facts[slot % HISTORY_WAYS];
@@ -326,8 +345,8 @@ static void hazard_restore(struct policy *policy, uint32_t frame, const struct p
 	uint32_t at = self->ages.now - MIN(note->age, self->ages.edges[SURVIVAL_BUCKETS - 1]);
 
 	if (frame == NONE) {
-		history_put(&self->history, note->key, in_grains(self, at), past.bits,
-			    in_grains(self, self->ages.now));
+		history_put(&self->history, note->key, ages_grain(&self->ages, at), past.bits,
+			    ages_grain(&self->ages, self->ages.now));
 		return;
 	}
 	if (!note->memo)
@@ -342,12 +361,18 @@ static void hazard_restore(struct policy *policy, uint32_t frame, const struct p
 				 .past = past };
 	if (note->memo)
 		block->example.rows[TRAIT_SHAPE] = note->memo >> 16 & (self->model.rows - 1);
+	yardstick_restore(&self->yardstick, frame, ages_grain(&self->ages, at));
 	rank_and_file(self, frame);
 }
 
 static bool hazard_accepts(const struct policy *policy, const float *model)
 {
 	return survival_accepts(&((const struct hazard *)policy)->model, model);
+}
+
+static void hazard_inherit(struct policy *policy)
+{
+	survival_soften(&((struct hazard *)policy)->model, INHERITED_WEIGHTS, INHERITED_CONFIDENCE);
 }
 
 const struct policy_type policy_hazard = {
@@ -367,4 +392,5 @@ const struct policy_type policy_hazard = {
 	.describe_ghost = hazard_describe_ghost,
 	.restore = hazard_restore,
 	.accepts = hazard_accepts,
+	.inherit = hazard_inherit,
 };

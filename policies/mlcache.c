@@ -6,7 +6,11 @@
  *
  * The paper walks the file on every request and the cache on every eviction. Here a file has one
  * penalty for all its blocks, which are ordered within it, and files are ordered by their worst.
- * A reward and a penalty are each 1, and a block's exploration term is set when it comes in.
+ * A penalty is 1, and a block's exploration term is set when it comes in.
+ *
+ * Three choices go beyond the paper, in which a hit barely rescues a block. A reward is as large as
+ * the cache; a score is at most eight rewards; and a block starts from 0, and is lifted back to
+ * that when it is asked for. The variant `paper` has a reward of 1, and neither bound.
  */
 #include <math.h>
 
@@ -16,6 +20,8 @@
 #include "util/ordset.h"
 
 #define ZERO (UINT64_C(1) << 63) /* makes signed scores order as unsigned keys */
+
+enum { MOST_REWARDS = 8 };
 
 struct arm {
 	uint32_t file;
@@ -45,6 +51,7 @@ struct mlcache {
 	struct shadow *shadows;
 	int64_t mean, excess; /* the scores add up to mean * count + excess */
 	uint32_t count;
+	bool is_bounded;
 };
 
 static void mlcache_init(struct policy *policy)
@@ -52,6 +59,7 @@ static void mlcache_init(struct policy *policy)
 	struct mlcache *self = (struct mlcache *)policy;
 	uint32_t frames = self->file_pool.limit = policy->config.frames;
 
+	self->is_bounded = !policy_is_variant(policy, "paper");
 	policy->ghost_slots = policy_ghost_count(policy, 1);
 	ARENA_NEW(&policy->arena, self->arms, frames);
 	ARENA_NEW(&policy->arena, self->nodes, frames);
@@ -102,13 +110,14 @@ static void seat(struct mlcache *self, uint32_t frame, int64_t score, bool reque
 {
 	const struct arm *arm = &self->arms[frame];
 	struct file *file = &self->files[arm->file];
-	int64_t reward = requested ? UCB_SCALE : 0;
+	int64_t penalty = requested ? UCB_SCALE : 0, reward = penalty * self->base.config.frames;
 
-	file->penalty += reward;
+	score = requested && self->is_bounded ? MIN(MAX(score, 0) + reward, MOST_REWARDS * reward)
+					      : score + penalty;
+	file->penalty += penalty;
 	self->count++;
-	add_to_scores(self, score + reward - self->mean - reward * file->blocks.count);
-	ordset_add(&file->blocks, self->nodes, frame,
-		   ZERO + score + reward + arm->bonus + file->penalty);
+	add_to_scores(self, score - self->mean - penalty * file->blocks.count);
+	ordset_add(&file->blocks, self->nodes, frame, ZERO + score + arm->bonus + file->penalty);
 }
 
 static int64_t unseat(struct mlcache *self, uint32_t frame)
@@ -160,7 +169,8 @@ static void mlcache_insert(struct policy *policy, uint32_t frame,
 	uint32_t slot = ghosts_take(&self->ghosts, access->key);
 
 	admit(self, frame, access->file,
-	      slot != NONE ? self->shadows[slot] : (struct shadow){ self->mean, 0 },
+	      slot != NONE ? self->shadows[slot]
+			   : (struct shadow){ self->is_bounded ? 0 : self->mean, 0 },
 	      !access->unwatched);
 }
 
@@ -243,6 +253,7 @@ static void mlcache_restore(struct policy *policy, uint32_t frame, const struct 
 const struct policy_type policy_mlcache = {
 	.name = "mlcache",
 	.summary = "a UCB1 bandit for each block, in integer arithmetic",
+	.variants = (const char *const[]){ "paper", NULL },
 	.size = sizeof(struct mlcache),
 	.init = mlcache_init,
 	.hit = mlcache_hit,

@@ -181,6 +181,15 @@ bool policy_load_model(struct policy *policy, const float *model, size_t size)
 	return true;
 }
 
+bool policy_inherit_model(struct policy *policy, const float *model, size_t size)
+{
+	bool is_loaded = policy_load_model(policy, model, size);
+
+	if (is_loaded && policy->type->inherit)
+		policy->type->inherit(policy);
+	return is_loaded;
+}
+
 bool policy_accepts_weights(const struct policy *policy, const float *model)
 {
 	bool valid = true;

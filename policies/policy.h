@@ -127,6 +127,8 @@ struct policy_type {
 	void (*restore)(struct policy *policy, uint32_t frame, const struct policy_note *note);
 	/* Whether a model of the right size, all finite, is also safe to use. */
 	bool (*accepts)(const struct policy *policy, const float *model);
+	/* A model has come from another run, whose workload may have been another. */
+	void (*inherit)(struct policy *policy);
 	/*
 	 * Training too slow for a request, asked for with wants_study. The host runs the three
 	 * steps in order; STUDY_WORK may overlap any other call, so it touches nothing they do.
@@ -158,6 +160,9 @@ void policy_restore(struct policy *policy, uint32_t frame, const struct policy_n
 
 /* False, and no change, if the model has the wrong size or holds a NaN or an infinity. */
 bool policy_load_model(struct policy *policy, const float *model, size_t size);
+
+/* The same, for one that has been saved. */
+bool policy_inherit_model(struct policy *policy, const float *model, size_t size);
 
 /* For policies. */
 

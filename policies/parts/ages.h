@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "model/survival.h"
+#include "policies/parts/hazard_tuning.h"
 
 enum { AGE_GRAINS = 8192, AGE_BEYOND = SURVIVAL_BUCKETS };
 
@@ -16,7 +17,7 @@ struct ages {
 
 static inline void ages_init(struct ages *ages, uint32_t frames)
 {
-	double first = CLAMP(frames / 20.0, 2, 400000);
+	double first = CLAMP(frames / FIRST_AGE_DIVISOR, 2, 400000);
 
 	/* Just short of wrapping, so that every run proves that it is safe. */
 	ages->now = UINT32_MAX - 1000;
@@ -30,6 +31,11 @@ static inline void ages_init(struct ages *ages, uint32_t frames)
 			k++;
 		ages->buckets[grain] = k;
 	}
+}
+
+static inline uint16_t ages_grain(const struct ages *ages, uint32_t time)
+{
+	return time >> ages->shift;
 }
 
 /* A bucket, or AGE_BEYOND. */

@@ -1,12 +1,7 @@
 /* Forming batches, and following runs. */
 #include "policies/parts/dirty_batch.h"
 
-/* Each would save more seeks if it were more generous, and cost more hits. */
-enum {
-	SHARE = 6,	 /* a batch comes from this fraction of the cache */
-	RUN_MARGIN = 13, /* bins above its first block's */
-	LOOK_BACK = 64,	 /* blocks, for the start of a run */
-};
+#include "policies/parts/hazard_tuning.h"
 
 void dirty_batch_init(struct dirty_batch *batch, struct policy *policy, const struct bins *bins)
 {
@@ -43,16 +38,17 @@ static const uint64_t *sorted(uint64_t *from, uint64_t *to, size_t count)
 }
 
 /* Only its first half leaves before it is formed again, so that newcomers ahead of it can join. */
-static void form(struct dirty_batch *batch)
+static void form(struct dirty_batch *batch, unsigned highest)
 {
 	const struct policy_frame *frames = batch->policy->frames;
 	const struct bins *bins = batch->bins;
-	uint32_t to_visit = CLAMP(batch->policy->config.frames / SHARE, 1, DIRTY_BATCH_MOST),
+	uint32_t to_visit =
+			 CLAMP(batch->policy->config.frames / BATCH_DIVISOR, 1, DIRTY_BATCH_MOST),
 		 count = 0, found[DIRTY_BATCH_MOST];
 	uint64_t follows = 0, keys[2][DIRTY_BATCH_MOST];
 
-	for (const struct list *bin = bins->lists; bin < bins->lists + BIN_COUNT && to_visit;
-	     bin++) {
+	for (const struct list *bin = bins->lists;
+	     bin <= bins->lists + MIN(highest, BIN_COUNT - 1) && to_visit; bin++) {
 		for (uint32_t frame = list_first(bin); frame != NONE && to_visit;
 		     frame = bins->links[frame].next, to_visit--) {
 			uint64_t address = keymap_key(&batch->dirty, frame);
@@ -106,13 +102,15 @@ uint32_t dirty_batch_next(struct dirty_batch *batch, uint32_t lowest)
 
 	if (frame == NONE) {
 		if ((frame = next_member(batch)) == NONE) {
-			form(batch);
+			form(batch, MAX(batch->bins->of[lowest] + BATCH_MARGIN,
+					DIRTY_BONUS + BATCH_CHEAP_RANK));
 			frame = next_member(batch);
 		}
 		frame = frame == NONE ? lowest : frame;
-		batch->run_limit = batch->bins->of[frame] + RUN_MARGIN;
+		batch->run_limit =
+			MAX(batch->bins->of[frame] + RUN_MARGIN, DIRTY_BONUS + RUN_CHEAP_RANK);
 		for (int i = 0;
-		     i < LOOK_BACK &&
+		     i < RUN_LOOK_BACK &&
 		     (earlier = in_run(batch, keymap_key(&batch->dirty, frame) - 1)) != NONE;
 		     i++)
 			frame = earlier;

@@ -28,16 +28,22 @@ static void learn_blocks(struct network *network, const float *weights, float *g
 	network_backward(network, weights, gradients, NULL);
 }
 
-/* Among blocks that are never used again, the label is any. */
-static void learn_picks(struct network *network, const float *weights, float *gradients,
-			const struct lineup *lineups, size_t count, uint64_t *random)
+/* The paper has one label, which among blocks that are never used again is any. */
+static void learn_picks(struct neural_policy *self, float *gradients, const struct lineup *lineups,
+			size_t count)
 {
+	struct policy *policy = &self->imitator.sampler.base;
+	struct network *network = &self->network;
+	const float *weights = policy->model;
+	uint64_t *random = &policy->random;
+	const bool *worst[LINEUPS_PER_STEP];
 	float inputs[LINEUPS_PER_STEP][LINEUP_BLOCKS][LINEUP_INPUTS];
 	int labels[LINEUPS_PER_STEP] = { 0 };
 
 	for (size_t row = 0; row < LINEUPS_PER_STEP; row++) {
 		const struct lineup *lineup = &lineups[random_below(random, count)];
 
+		worst[row] = lineup->worst;
 		memcpy(inputs[row], lineup->inputs, sizeof(inputs[row]));
 		do
 			labels[row] = (int)random_below(random, lineup->count);
@@ -46,10 +52,18 @@ static void learn_picks(struct network *network, const float *weights, float *gr
 
 	const float *out = network_forward(network, weights, inputs[0][0], LINEUPS_PER_STEP);
 
-	for (size_t row = 0; row < LINEUPS_PER_STEP; row++)
-		loss_softmax(out + row * LINEUP_BLOCKS, LINEUP_BLOCKS, labels[row],
-			     1.0f / LINEUPS_PER_STEP,
-			     network_errors(network) + row * LINEUP_BLOCKS);
+	for (size_t row = 0; row < LINEUPS_PER_STEP; row++) {
+		const float *scores = out + row * LINEUP_BLOCKS;
+		float *errors = network_errors(network) + row * LINEUP_BLOCKS;
+
+		if (policy_is_variant(policy, "paper"))
+			loss_softmax(scores, LINEUP_BLOCKS, labels[row], 1.0f / LINEUPS_PER_STEP,
+				     errors);
+		else
+			for (size_t i = 0; i < LINEUP_BLOCKS; i++)
+				loss_sigmoid(scores[i], worst[row][i], 1.0f / LINEUPS_PER_STEP,
+					     errors + i);
+	}
 	network_backward(network, weights, gradients, NULL);
 }
 
@@ -69,8 +83,8 @@ static bool neural_train(struct imitator *imitator, const struct lineup *lineups
 
 	for (size_t step = 0; good && step < steps; step++) {
 		if (imitator->picks_one)
-			learn_picks(network, policy->model, adam.gradients, lineups, count,
-				    &policy->random);
+			learn_picks((struct neural_policy *)imitator, adam.gradients, lineups,
+				    count);
 		else
 			learn_blocks(network, policy->model, adam.gradients,
 				     &lineups[random_below(&policy->random, count)]);

@@ -71,7 +71,8 @@ traits_of(const struct survival *model, const struct context *context,
 		key >> 11,
 		bit_length(distance) | place << 7 | is_new << 9,
 		context->miss_rate >> 13 | is_new << 4 | (context->run > 0) << 5,
-		((uint64_t)access->program << 24 ^ access->kind) << 1 | is_new,
+		((uint64_t)access->program << 24 ^ access->kind) << 1 ^
+			(is_new ? 1 : (uint64_t)(1 + past.wait) << 40),
 	};
 	struct survival_example example = { .anchor = survival_anchor(rhythm_of(past), past.wait) };
 

@@ -90,7 +90,8 @@ int backing_create(int fd, const char *name, const struct backing_recipe *recipe
 	mode_t mode = mode_for(fd, recipe) & ~S_IFMT;
 	int result;
 
-	CALL_AS(AS_OWNER, result, openat(fd, name, flags | O_CREAT | O_EXCL | O_CLOEXEC, mode));
+	flags |= O_CLOEXEC | (name ? O_CREAT | O_EXCL : O_TMPFILE);
+	CALL_AS(AS_OWNER, result, openat(fd, name ? name : ".", flags, mode));
 	return result;
 }
 

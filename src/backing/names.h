@@ -30,6 +30,7 @@ struct backing_recipe {
 int backing_make(int fd, const char *name, const struct backing_recipe *recipe);
 
 /* Makes and opens a regular file. It is -EEXIST if the name is taken. */
+/* With no name it is O_TMPFILE. */
 int backing_create(int fd, const char *name, const struct backing_recipe *recipe, int flags);
 
 int backing_link(int source_fd, int fd, const char *name);

@@ -284,7 +284,7 @@ int cache_reconfigure(struct cache *cache, const struct cache_config *config, co
 	     !(rebuild.policy = frames_create_policy(rebuild.frames, config)) ||
 	     !(rebuild.guesser = blocks_create(rebuild.frames->count))))
 		result = -ENOMEM;
-	else if (model && !policy_load_model(rebuild.policy, model, model_size))
+	else if (model && !policy_inherit_model(rebuild.policy, model, model_size))
 		result = -EINVAL;
 	/* Most of the writing back is done while others can still work. */
 	if (!result && rebuild.config.size_bytes < cache->config.size_bytes)

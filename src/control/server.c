@@ -22,6 +22,7 @@ struct client {
 	int fd; /* open until the thread is joined */
 	_Atomic enum phase phase;
 	uint64_t number;
+	bool awaits_verdict;
 };
 
 struct control {
@@ -47,9 +48,11 @@ static bool answer(struct client *client, FILE *in, FILE *out)
 	if (!message_is(&request, "ping", 0) &&
 	    handler->run(handler->context, &request, out, &error))
 		message_put(out, "ss", "error", error.text);
+	else if (message_is(&request, "unmount", 0) && !handler->is_mounted(handler->context))
+		client->awaits_verdict = true;
 	else
 		message_put(out, "s", "ok");
-	return false;
+	return client->awaits_verdict;
 }
 
 static FILE *open_stream(int fd, const char *mode)
@@ -125,6 +128,7 @@ static void admit(struct control *control, int fd)
 	client->fd = fd;
 	client->number = control->accepted++;
 	client->phase = SILENT;
+	client->awaits_verdict = false;
 	if (thread_start(&client->thread, "client", serve, client))
 		dismiss(client);
 }
@@ -176,7 +180,7 @@ struct control *control_listen(const struct stat *backing, dev_t mount_device,
 	    !thread_start(&control->acceptor, "control", accept_clients, control))
 		return control;
 	error_format(error, "cannot open the control socket: %s", strerror(errno));
-	control_close(control);
+	control_close(control, false);
 	return NULL;
 }
 
@@ -193,10 +197,18 @@ void control_retire(struct control *control)
 	}
 }
 
-void control_close(struct control *control)
+void control_close(struct control *control, bool has_written_all)
 {
-	for (int i = 0; i < MAX_CLIENTS; i++)
-		dismiss(&control->clients[i]);
+	const char *verdict = has_written_all ? "ok\n"
+					      : "error\tit is unmounted, but some data could not "
+						"be written; the log names the files\n";
+
+	for (struct client *client = control->clients; client < control->clients + MAX_CLIENTS;
+	     client++) {
+		if (client->fd >= 0 && client->awaits_verdict)
+			send(client->fd, verdict, strlen(verdict), MSG_DONTWAIT | MSG_NOSIGNAL);
+		dismiss(client);
+	}
 	if (control->fd >= 0)
 		close(control->fd);
 	if (control->stop_fd >= 0)

@@ -18,4 +18,5 @@ struct control *control_listen(const struct stat *backing, dev_t mount_device,
 
 /* Ends the commands under way and takes no more. Whoever asks now waits for control_close(). */
 void control_retire(struct control *control);
-void control_close(struct control *control);
+/* A client whose "unmount" has ended the mount hears only now how that went. */
+void control_close(struct control *control, bool has_written_all);

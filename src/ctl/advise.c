@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "ctl/recipe.h"
 #include "ctl/tool.h"
 #include "util/size.h"
 #include "util/text.h"
@@ -29,12 +30,14 @@ struct answer {
 	struct estimate forecasts[MAX_FORECASTS]; /* of the tier, smallest first */
 	size_t forecast_count;
 	const struct estimate *present_tier;
+	struct recipe recipe;
 };
 
 static int receive(void *context, const struct message *reply)
 {
 	struct answer *answer = context;
 
+	recipe_receive(&answer->recipe, reply);
 	if (message_is(reply, "estimate", 5) && answer->count < MAX_ESTIMATES) {
 		struct estimate *estimate = &answer->estimates[answer->count++];
 
@@ -151,6 +154,7 @@ static void print_json(const struct answer *answer, const char *recommendation)
 	printf("%s, \"recommendation\": ", answer->recommended ? "" : "null");
 	text_put_json(stdout, recommendation);
 	print_tier_json(answer);
+	recipe_print_json(&answer->recipe);
 	puts("}");
 }
 
@@ -194,5 +198,6 @@ int command_advise(const struct invocation *invocation, struct error *error)
 		print_table(&answer);
 	print_tier(&answer);
 	puts(recommendation);
+	recipe_print(&answer.recipe);
 	return 0;
 }

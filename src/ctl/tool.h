@@ -16,7 +16,8 @@ typedef int command_function(const struct invocation *invocation, struct error *
 
 command_function command_stats, command_top, command_advise, command_warm, command_drop,
 	command_refresh, command_record, command_state;
-command_function command_sync, command_set, command_resize, command_pin, command_unpin;
+command_function command_sync, command_set, command_resize, command_pin, command_unpin,
+	command_unmount;
 
 struct fill_total {
 	uint64_t files, bytes;

@@ -9,6 +9,7 @@
 #include "backing/listing.h"
 #include "backing/waits.h"
 #include "cache/usage.h"
+#include "daemon/advising.h"
 #include "daemon/pinning.h"
 #include "daemon/state.h"
 #include "daemon/tuning.h"
@@ -154,6 +155,25 @@ static int do_sync(const struct errand *errand)
 	return 0;
 }
 
+/* Once all is written the client unmounts, and then stops sending. See control/server.h. */
+static int do_unmount(const struct errand *errand)
+{
+	struct daemon *daemon = errand->daemon;
+	int pushed = session_push_pages(&daemon->fs), result = cache_sync(daemon->cache);
+
+	if (result || pushed) {
+		message_put(errand->out, "s", "unwritten");
+		return FAIL(errand->error,
+			    "cannot write everything back: %s; it stays mounted, and the log names "
+			    "the files; umount -l gives them up",
+			    strerror(result ? -result : -pushed));
+	}
+	message_put(errand->out, "s", "written");
+	if (!fflush(errand->out))
+		poll(&(struct pollfd){ fileno(errand->out), POLLRDHUP, 0 }, 1, -1);
+	return 0;
+}
+
 static int do_limits(const struct errand *errand)
 {
 	message_put(errand->out, "su", "limits", (uint64_t)session_limits(&errand->daemon->fs));
@@ -266,29 +286,7 @@ static int do_refresh(const struct errand *errand)
 
 static int do_advise(const struct errand *errand)
 {
-	struct advice advice = observer_advise(errand->daemon->fs.observer);
-	uint64_t block_bytes = errand->daemon->options.cache.block_bytes;
-
-	for (size_t policy = 0; policy < advice.policy_count; policy++) {
-		struct policy_name name = policy_name(&advice.policies[policy]);
-
-		for (size_t size = 0; size < ADVICE_SIZES; size++)
-			message_put(
-				errand->out, "ssufuu", "estimate", name.text,
-				advice.sizes[size] * block_bytes, advice.miss_ratios[policy][size],
-				(uint64_t)(advice.has_mounted && !policy && size == ADVICE_PRESENT),
-				(uint64_t)(advice.enough && policy == advice.policy &&
-					   size == advice.size));
-	}
-	message_put(errand->out, "suu", "seen", advice.accesses, advice.sampled);
-
-	struct tier_status tier = errand->daemon->tier ? tier_status(errand->daemon->tier)
-						       : (struct tier_status){ 0 };
-
-	for (size_t i = 0; i < TIER_FORECASTS && tier.size_bytes; i++)
-		message_put(errand->out, "suuuu", "forecast", tier.forecasts[i].size_bytes,
-			    tier.forecasts[i].hits, tier.forecasts[i].misses,
-			    (uint64_t)(tier.forecasts[i].size_bytes == tier.size_bytes));
+	advising_reply(errand->daemon, errand->out);
 	return 0;
 }
 
@@ -333,13 +331,14 @@ static int dispatch(void *daemon, const struct message *request, FILE *out, stru
 		const char *name;
 		size_t arguments;
 		int (*run)(const struct errand *);
-	} commands[] = { { "stats", 0, do_stats },   { "processes", 0, do_processes },
-			 { "files", 0, do_files },   { "sync", 0, do_sync },
-			 { "set", 1, do_set },	     { "drop", 1, do_drop },
-			 { "advise", 0, do_advise }, { "record", 0, do_record },
-			 { "limits", 0, do_limits }, { "refresh", 1, do_refresh },
-			 { "warm", 1, do_warm },     { "pin", 1, do_pin },
-			 { "unpin", 1, do_unpin },   { "pins", 0, do_pins } };
+	} commands[] = { { "stats", 0, do_stats },    { "processes", 0, do_processes },
+			 { "files", 0, do_files },    { "sync", 0, do_sync },
+			 { "set", 1, do_set },	      { "drop", 1, do_drop },
+			 { "advise", 0, do_advise },  { "record", 0, do_record },
+			 { "limits", 0, do_limits },  { "refresh", 1, do_refresh },
+			 { "warm", 1, do_warm },      { "pin", 1, do_pin },
+			 { "unpin", 1, do_unpin },    { "pins", 0, do_pins },
+			 { "unmount", 0, do_unmount } };
 
 	trays_empty(&((struct daemon *)daemon)->fs.trays);
 	for (size_t i = 0; i < COUNT_OF(commands); i++)

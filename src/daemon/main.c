@@ -234,7 +234,7 @@ static int run(struct daemon *daemon, int ready_fd)
 	good = good && write_everything_back(daemon->cache) && !pushed && closed;
 	take_down(daemon);
 	if (control)
-		control_close(control);
+		control_close(control, good);
 	session_destroy(&daemon->fs);
 	return good ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -34,7 +34,7 @@ static const struct option_row rows[] = {
 	{ "size_max", SIZE, AT(size_max_bytes), "SIZE", "25%", MIB, 0x1p40,
 	  "the most for size=auto" },
 	{ "resize_model", PATH, AT(resize_model), "FILE", NULL, 0, 0,
-	  "tells size=auto when to look again" },
+	  "tells size=auto when it may shrink" },
 	{ "model", PATH, AT(model), "FILE", NULL, 0, 0, "a model for the policy to start from" },
 	{ "learn", FILTER, AT(learn), "all|pid:N|tree:N", "all", 0, 0,
 	  "whom the policy learns from" },
@@ -96,7 +96,7 @@ static const struct option_row rows[] = {
 
 /* In these lists, a final * stands for anything. */
 static const char for_kernel[] =
-	"ro|rw|suid|nosuid|dev|nodev|exec|noexec|async|dirsync|atime|noatime|"
+	"ro|rw|suid|nosuid|dev|nodev|exec|noexec|async|dirsync|"
 	"allow_other|allow_root|auto_unmount|fsname=*|context=*|fscontext=*|defcontext=*|"
 	"rootcontext=*";
 static const char changeable[] =
@@ -272,8 +272,11 @@ static int apply_one(struct options *options, const char *word, struct error *er
 			    changeable);
 	if (!*word || place_in(without_effect, word, strncmp) >= 0)
 		return 0;
-	if (place_in("atime|noatime", word, strncmp) >= 0)
+	/* libfuse refuses the first from 3.15 on. */
+	if (place_in("atime|noatime", word, strncmp) >= 0) {
 		options->fs.noatime = *word == 'n';
+		return 0;
+	}
 	if (place_in(for_kernel, word, strncmp) >= 0)
 		return keep_word(options->fs.kernel, sizeof(options->fs.kernel), word, error);
 	if (!options->is_mounted && place_in(changeable, word, strncmp) >= 0 &&

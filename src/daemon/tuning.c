@@ -96,7 +96,10 @@ static void resize(void *context, uint64_t blocks)
 #ifdef HAVE_BLAS
 static bool has_changed(void *daemon, const struct window_request *latest)
 {
-	return predictor_logit(&((struct daemon *)daemon)->tuning->predictor, latest, false) > 0;
+	struct predictor *predictor = &((struct daemon *)daemon)->tuning->predictor;
+
+	predictor_show(predictor, latest + WINDOW_REQUESTS, window_longest_age(latest));
+	return predictor_logit(predictor, false) > 0;
 }
 
 static int load_predictor(struct tuning *tuning, struct observer_hooks *hooks, struct error *error)
@@ -108,8 +111,12 @@ static int load_predictor(struct tuning *tuning, struct observer_hooks *hooks, s
 	if (model_load(path, PREDICTOR_STATELESS, &model, error))
 		return -1;
 
-	bool fits = predictor_init(predictor, &tuning->arena) &&
-		    model.size == predictor->net.weight_count;
+	/* Its size tells which of the two shapes it has. */
+	bool fits = false;
+
+	for (int is_papers = 0; is_papers < 2 && !fits; is_papers++)
+		fits = predictor_init(predictor, &tuning->arena, is_papers) &&
+		       model.size == predictor->net.weight_count;
 
 	for (size_t i = 0; fits && i < model.size; i++)
 		fits = isfinite(predictor->weights[i] = model.weights[i]);
@@ -180,6 +187,13 @@ int tuning_start(struct daemon *daemon, struct error *error)
 
 	pthread_mutex_unlock(&tuning->lock);
 	return good ? 0 : FAIL(error, "out of memory");
+}
+
+void tuning_get(struct daemon *daemon, struct options *options)
+{
+	pthread_mutex_lock(&daemon->tuning->lock);
+	*options = daemon->tuning->options;
+	pthread_mutex_unlock(&daemon->tuning->lock);
 }
 
 void tuning_stop(struct daemon *daemon)

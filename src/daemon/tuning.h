@@ -7,5 +7,8 @@
 int tuning_start(struct daemon *daemon, struct error *error);
 void tuning_stop(struct daemon *daemon);
 
+/* The options as they now stand. */
+void tuning_get(struct daemon *daemon, struct options *options);
+
 /* Applies a list of options: all of them, or none. */
 int tuning_set(struct daemon *daemon, const char *list, struct error *error);

@@ -1,10 +1,14 @@
-/* Operations on attributes: stat, chmod, chown, truncate, utimes, readlink and statfs. */
+/* Operations on attributes: stat, chmod, chown, truncate, utimes, readlink, statfs and flags. */
 #include "tree/attributes.h"
+
+#include <errno.h>
+#include <string.h>
 
 #include "fs/mappings.h"
 #include "fs/operations.h"
 #include "fs/reply.h"
 #include "fs/wire.h"
+#include "tree/flags.h"
 
 /* With a handle, it is a read or a seek that wants the size, and not a stat(). */
 static void op_getattr(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
@@ -86,10 +90,39 @@ static void op_statfs(fuse_req_t req, fuse_ino_t ino)
 		fuse_reply_statfs(req, &st);
 }
 
+/* Any other ioctl would be made with the daemon's rights. */
+static void op_ioctl(fuse_req_t req, fuse_ino_t ino, unsigned command, void *argument,
+		     struct fuse_file_info *info, unsigned how, const void *in, size_t in_bytes,
+		     size_t out_bytes)
+{
+	struct node *node = node_of(req, ino);
+	struct backing_flags flags = { .is_extended = command == FS_IOC_FSGETXATTR ||
+						      command == FS_IOC_FSSETXATTR };
+	size_t bytes = flags.is_extended ? sizeof(flags.as.extended) : sizeof(flags.as.plain);
+	bool gets = command == FS_IOC_GETFLAGS || command == FS_IOC_FSGETXATTR;
+	int result = -ENOTTY;
+
+	(void)argument, (void)info, (void)how;
+	if (gets && out_bytes >= bytes) {
+		result = tree_get_flags(tree_of(req), node, &flags);
+	} else if ((command == FS_IOC_SETFLAGS || command == FS_IOC_FSSETXATTR) &&
+		   in_bytes >= bytes) {
+		memcpy(&flags.as, in, bytes);
+		mappings_push(fs_of(req), node);
+		result = tree_set_flags(tree_of(req), node, &flags);
+		fs_expire_attributes(fs_of(req), node);
+	}
+	if (result)
+		reply_status(req, result);
+	else
+		fuse_reply_ioctl(req, 0, &flags.as, gets ? bytes : 0);
+}
+
 void attributes_install(struct fuse_lowlevel_ops *ops)
 {
 	ops->getattr = op_getattr;
 	ops->setattr = op_setattr;
 	ops->readlink = op_readlink;
 	ops->statfs = op_statfs;
+	ops->ioctl = op_ioctl;
 }

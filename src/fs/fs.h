@@ -7,6 +7,7 @@
 
 #include "ahead/paths.h"
 #include "fs/config.h"
+#include "fs/delays.h"
 #include "insight/trays.h"
 #include "tree/handles.h"
 
@@ -19,6 +20,7 @@ struct fs {
 	struct observer *observer;
 	struct processes processes;
 	struct trays trays;
+	struct delays delays;
 	size_t max_request_bytes;
 	atomic_bool direct_mmap; /* the kernel can map a file that was opened for direct I/O */
 	atomic_bool lists_always_plus; /* it asks for attributes whether or not it needs them */

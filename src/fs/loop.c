@@ -226,12 +226,14 @@ static size_t listen_for_request(struct server *server)
 static void carry_out(struct fs *fs, const struct fuse_buf *request)
 {
 	bool is_change = fs->tree->tier && flight_changes_metadata(request->mem);
+	struct delay delay = delay_begin(request->mem);
 
 	if (is_change)
 		saving_begin_change(fs->tree);
 	fuse_session_process_buf(fs->session, request);
 	if (is_change)
 		saving_end_change(fs->tree);
+	delay_end(&fs->delays, delay);
 }
 
 static void process(struct server *server, size_t bytes)

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config.h"
 #include "fs/askers.h"
 #include "fs/mappings.h"
 #include "fs/operations.h"
@@ -173,10 +174,29 @@ static int create(fuse_req_t req, struct node *parent, const char *name, mode_t 
 	return result;
 }
 
+static void reply_created(fuse_req_t req, int result, struct open_file *file,
+			  const struct entry *entry, struct fuse_file_info *info)
+{
+	struct fs *fs = fs_of(req);
+
+	if (result) {
+		free(file);
+		reply_status(req, result);
+		return;
+	}
+	describe(fs, file, entry, info);
+
+	struct fuse_entry_param described = reply_describe(fs, entry);
+
+	if (fuse_reply_create(req, &described, info)) {
+		close_file(fs, file);
+		tree_forget(fs->tree, entry->node, 1);
+	}
+}
+
 static void op_create(fuse_req_t req, fuse_ino_t parent, const char *name, mode_t mode,
 		      struct fuse_file_info *info)
 {
-	struct fs *fs = fs_of(req);
 	struct opening opening = opening_for(info->flags, retries_take(req, NULL));
 	struct open_file *file = calloc(1, sizeof(*file));
 	int result = file ? create(req, node_of(req, parent), name, mode, &opening, &file->handle)
@@ -184,20 +204,24 @@ static void op_create(fuse_req_t req, fuse_ino_t parent, const char *name, mode_
 
 	if (result == -ESTALE && opening.turn == OPEN_FIRST_TRY)
 		retries_expect(req, NULL);
-	if (result) {
-		free(file);
-		reply_status(req, result);
-		return;
-	}
-	describe(fs, file, &opening.entry, info);
-
-	struct fuse_entry_param described = reply_describe(fs, &opening.entry);
-
-	if (fuse_reply_create(req, &described, info)) {
-		close_file(fs, file);
-		tree_forget(fs->tree, opening.entry.node, 1);
-	}
+	reply_created(req, result, file, &opening.entry, info);
 }
+
+#ifdef HAVE_STRUCT_FUSE_LOWLEVEL_OPS_TMPFILE
+static void op_tmpfile(fuse_req_t req, fuse_ino_t parent, mode_t mode, struct fuse_file_info *info)
+{
+	struct backing_recipe recipe = { .mode = mode, .umask = fuse_req_ctx(req)->umask };
+	struct opening opening = opening_for(info->flags, false);
+	struct open_file *file = calloc(1, sizeof(*file));
+	int result = file ? handle_create_nameless(tree_of(req), node_of(req, parent), &recipe,
+						   &opening, &file->handle)
+			  : -ENOMEM;
+
+	/* The kernel takes one link off for itself. */
+	opening.entry.st.st_nlink = 1;
+	reply_created(req, result, file, &opening.entry, info);
+}
+#endif
 
 static void op_flush(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
 {
@@ -247,6 +271,9 @@ void open_install(struct fuse_lowlevel_ops *ops)
 {
 	ops->open = op_open;
 	ops->create = op_create;
+#ifdef HAVE_STRUCT_FUSE_LOWLEVEL_OPS_TMPFILE
+	ops->tmpfile = op_tmpfile;
+#endif
 	ops->flush = op_flush;
 	ops->release = op_release;
 }

@@ -44,7 +44,7 @@ static void op_init(void *context, struct fuse_conn_info *connection)
 	 */
 	unsigned wanted = FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_PARALLEL_DIROPS |
 			  FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_POSIX_ACL |
-			  FUSE_CAP_DONT_MASK;
+			  FUSE_CAP_DONT_MASK | FUSE_CAP_IOCTL_DIR;
 
 	/*
 	 * A backing that streams must be told of O_TRUNC as it opens. Elsewhere the kernel's own
@@ -78,9 +78,9 @@ static bool build_arguments(const struct fs *fs, struct fuse_args *arguments)
 {
 	const struct fs_config *options = &fs->config;
 	char source[PATH_MAX + 8], more[sizeof(options->kernel) + 128], *list = NULL;
-	int length = snprintf(more, sizeof(more), "subtype=mlcachefs,default_permissions%s%s%s",
-			      options->kernel, options->sync ? ",sync" : "",
-			      options->debug ? ",debug" : "");
+	int length = snprintf(more, sizeof(more), "subtype=mlcachefs,default_permissions%s%s%s%s",
+			      options->kernel, options->noatime ? ",noatime" : "",
+			      options->sync ? ",sync" : "", options->debug ? ",debug" : "");
 
 	if (options->max_read)
 		snprintf(more + length, sizeof(more) - length, ",max_read=%u",

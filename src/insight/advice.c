@@ -36,7 +36,8 @@ static size_t best_policy(const struct advice *advice, size_t size)
 											     : 0;
 }
 
-struct advice advice_from(const struct miniatures *set, struct policy_choice mounted)
+struct advice advice_from(const struct miniatures *set, struct policy_choice mounted,
+			  uint64_t most_blocks)
 {
 	struct advice advice = { .policy_count = set->policy_count,
 				 .has_mounted = set->policies[0].type == mounted.type,
@@ -50,7 +51,8 @@ struct advice advice_from(const struct miniatures *set, struct policy_choice mou
 		for (size_t size = 0; size < ADVICE_SIZES; size++) {
 			advice.sizes[size] = set->sizes[size];
 			advice.miss_ratios[policy][size] = miniatures_miss_ratio(set, policy, size);
-			least = MIN(least, advice.miss_ratios[policy][size]);
+			if (size <= ADVICE_PRESENT || set->sizes[size] <= most_blocks)
+				least = MIN(least, advice.miss_ratios[policy][size]);
 		}
 	}
 	while (advice.size + 1 < ADVICE_SIZES &&

@@ -16,4 +16,6 @@ struct advice {
 };
 
 bool advice_start(struct miniatures *set, struct policy_choice mounted, uint64_t blocks);
-struct advice advice_from(const struct miniatures *set, struct policy_choice mounted);
+/* It recommends no growth beyond `most_blocks`. */
+struct advice advice_from(const struct miniatures *set, struct policy_choice mounted,
+			  uint64_t most_blocks);

@@ -84,19 +84,18 @@ static void choose(struct autosize *autosize, size_t size)
 	autosize->window = (struct stretch){ 0 };
 }
 
-uint64_t autosize_step(struct autosize *autosize, bool may_change)
+uint64_t autosize_step(struct autosize *autosize, bool may_shrink)
 {
 	const struct miniatures *set = &autosize->set;
 	const struct stretch *window = &autosize->window, *lately = &autosize->lately;
 	size_t wanted = autosize->wanted;
 
 	take_in(autosize);
-	if (may_change && smallest_within(autosize, lately, FAR_BEHIND) > wanted) {
+	if (smallest_within(autosize, lately, FAR_BEHIND) > wanted) {
 		choose(autosize, smallest_within(autosize, lately, CLOSE));
-	} else if (may_change &&
-		   window->samples >=
-			   autosize->patience *
-				   MAX(WINDOW_SAMPLES, (double)set->sizes[wanted] * set->rate)) {
+	} else if (window->samples >=
+		   autosize->patience *
+			   MAX(WINDOW_SAMPLES, (double)set->sizes[wanted] * set->rate)) {
 		size_t enough = smallest_within(autosize, window, CLOSE);
 		/* While new blocks pour in, every size misses alike, and that says nothing yet. */
 		bool filling = window->misses[set->size_count - 1] > window->samples / 2 &&
@@ -105,9 +104,10 @@ uint64_t autosize_step(struct autosize *autosize, bool may_change)
 					       ->policy->config.frames;
 		bool shrinks = !filling && (enough + 2 <= wanted || !enough);
 
-		choose(autosize, shrinks || smallest_within(autosize, window, BEHIND) > wanted
-					 ? enough
-					 : wanted);
+		bool grows = smallest_within(autosize, window, BEHIND) > wanted;
+
+		if (grows || may_shrink || !shrinks)
+			choose(autosize, shrinks || grows ? enough : wanted);
 	}
 	return set->sizes[autosize->wanted];
 }

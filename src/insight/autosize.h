@@ -22,5 +22,5 @@ bool autosize_init(struct autosize *autosize, struct policy_choice policy, uint6
 /* Whether the miniatures have seen enough for another step. */
 bool autosize_is_due(const struct autosize *autosize);
 
-/* Takes in what they have seen, and if it `may_change`, thinks again. Returns the blocks wanted. */
-uint64_t autosize_step(struct autosize *autosize, bool may_change);
+/* Takes in what they have seen, and thinks again. Returns the blocks wanted. */
+uint64_t autosize_step(struct autosize *autosize, bool may_shrink);

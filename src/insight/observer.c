@@ -11,6 +11,7 @@
 #define TICK_NS (200 * NS_PER_MS)
 
 enum { RING = 4096, WAKE_AT = 64, BATCH = 64, RECORDING_RING = 1 << 15, BLIND_STEPS = 64 };
+enum { LATEST = 2 * WINDOW_REQUESTS };
 
 struct sample {
 	struct policy_access access;
@@ -28,7 +29,8 @@ struct observer {
 	uint64_t latencies[2][LATENCY_BUCKETS];
 	uint64_t threshold, offered, pushed, popped;
 	struct sample ring[RING];
-	struct window_request latest[WINDOW_REQUESTS];
+	struct window_request latest[LATEST];
+	struct reuse_meter *meter; /* if there is a model to tell */
 	uint64_t requests;
 	struct event *recording;
 	uint64_t recorded, taken, skipped;
@@ -73,10 +75,17 @@ static void note(struct observer *observer, const struct event *event)
 {
 	observer->latencies[event->write][latency_bucket(event->took_ns)]++;
 	sample_blocks(observer, event);
-	if (observer->hooks.has_changed)
-		observer->latest[observer->requests++ % WINDOW_REQUESTS] = (struct window_request){
-			(double)event->start_ns, (double)event->offset, event->bytes,
-			(double)event->took_ns,	 event->file_key >> 32, event->write
+	if (observer->meter)
+		observer->latest[observer->requests++ % LATEST] = (struct window_request){
+			(double)event->start_ns,
+			(double)event->offset,
+			event->bytes,
+			(double)event->took_ns,
+			event->file_key >> 32,
+			event->write,
+			reuse_meter_see(observer->meter,
+					event->file_key + (event->offset >> observer->block_shift),
+					event->hits + event->misses)
 		};
 	if (observer->recording && observer->recorded - observer->taken < RECORDING_RING)
 		observer->recording[observer->recorded++ % RECORDING_RING] = *event;
@@ -95,13 +104,13 @@ void observer_note(struct observer *observer, const struct event *events, size_t
 /* A model can be wrong for long, so it is overruled every so often. */
 static bool should_look(struct observer *observer)
 {
-	struct window_request window[WINDOW_REQUESTS];
+	struct window_request window[LATEST];
 
 	if (!observer->hooks.has_changed)
 		return true;
 	pthread_mutex_lock(&observer->lock);
-	for (size_t i = 0; i < WINDOW_REQUESTS; i++)
-		window[i] = observer->latest[(observer->requests + i) % WINDOW_REQUESTS];
+	for (size_t i = 0; i < LATEST; i++)
+		window[i] = observer->latest[(observer->requests + i) % LATEST];
 	pthread_mutex_unlock(&observer->lock);
 	if (++observer->steps_unseen < BLIND_STEPS &&
 	    !observer->hooks.has_changed(observer->hooks.context, window))
@@ -170,8 +179,10 @@ struct observer *observer_create(unsigned block_shift, const struct observer_hoo
 	observer->lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
 	pthread_mutex_init(&observer->study_lock, NULL);
 	cond_init(&observer->wake);
-	if (!thread_start(&observer->thread, "observer", study, observer))
+	if ((!hooks->has_changed || (observer->meter = calloc(1, sizeof(*observer->meter)))) &&
+	    !thread_start(&observer->thread, "observer", study, observer))
 		return observer;
+	free(observer->meter);
 	free(observer);
 	return NULL;
 }
@@ -187,6 +198,7 @@ void observer_destroy(struct observer *observer)
 	thread_join(&observer->thread);
 	miniatures_free(&observer->advice);
 	miniatures_free(&observer->autosize.set);
+	free(observer->meter);
 	free(observer);
 }
 
@@ -234,13 +246,13 @@ bool observer_follow(struct observer *observer, const struct observer_plan *plan
 	return good;
 }
 
-struct advice observer_advise(struct observer *observer)
+struct advice observer_advise(struct observer *observer, uint64_t most_blocks)
 {
 	pthread_mutex_lock(&observer->study_lock);
 	for (int i = 0; i < RING / BATCH && study_batch(observer); i++)
 		continue;
 
-	struct advice advice = advice_from(&observer->advice, observer->plan.policy);
+	struct advice advice = advice_from(&observer->advice, observer->plan.policy, most_blocks);
 
 	pthread_mutex_unlock(&observer->study_lock);
 	return advice;

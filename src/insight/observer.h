@@ -21,8 +21,8 @@ struct observer_hooks {
 	/* Called with size=auto, on the observer's thread: when the wish changes, and five times a
 	 * second. */
 	void (*resize)(void *context, uint64_t blocks);
-	/* If not NULL, it says whether the workload has changed, and the size is looked at only
-	 * then. */
+	/* If not NULL, it says from the latest two windows whether the workload has changed. The
+	 * size comes down only then. */
 	bool (*has_changed)(void *context, const struct window_request *latest);
 	void *context;
 };
@@ -35,7 +35,7 @@ void observer_destroy(struct observer *observer);
 bool observer_follow(struct observer *observer, const struct observer_plan *plan);
 void observer_note(struct observer *observer, const struct event *events, size_t count);
 
-struct advice observer_advise(struct observer *observer);
+struct advice observer_advise(struct observer *observer, uint64_t most_blocks);
 void observer_latencies(struct observer *observer,
 			uint64_t counts[2][LATENCY_BUCKETS]); /* reads, writes */
 

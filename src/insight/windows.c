@@ -32,6 +32,41 @@ void window_encode(const struct window_request *requests,
 	}
 }
 
+uint32_t window_longest_age(const struct window_request *requests)
+{
+	uint32_t longest = 0;
+
+	for (size_t i = 0; i < WINDOW_REQUESTS; i++)
+		longest = MAX(longest, requests[i].reuse_age);
+	return longest;
+}
+
+void window_encode_reuse(uint32_t earlier_age, uint32_t age, float inputs[WINDOW_REUSE_FIELDS])
+{
+	float earlier = log2f(1 + (float)earlier_age), now = log2f(1 + (float)age);
+
+	/* The sizes that are told apart double, so a jump of two doublings is as good as any. */
+	inputs[0] = 4 * (fminf(fabsf(now - earlier), 2) - 0.5f);
+	inputs[1] = fmaxf(fminf(now, earlier) - 16, -8) / 2;
+}
+
+uint32_t reuse_meter_see(struct reuse_meter *meter, uint64_t key, uint32_t blocks)
+{
+	uint32_t longest = 0;
+
+	for (uint64_t end = key + blocks; key != end; key++) {
+		uint64_t hash = hash_u64(key);
+		uint32_t tag = hash >> 32 | 1, place = hash % COUNT_OF(meter->blocks);
+
+		meter->now++;
+		if (meter->blocks[place].tag == tag)
+			longest = MAX(longest, meter->now - meter->blocks[place].last);
+		meter->blocks[place].tag = tag;
+		meter->blocks[place].last = meter->now;
+	}
+	return longest;
+}
+
 unsigned window_best_size(const uint64_t hits[WINDOW_SIZES])
 {
 	unsigned best = 0;

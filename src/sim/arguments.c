@@ -27,6 +27,7 @@ static const struct flag {
 	{ "to", 'T', "PERCENT", "stop this far into it (100%)" },
 	{ "model", 'm', "FILE", "a state database to start from, or to train into" },
 	{ "epochs", 'e', "COUNT", "passes of training (3)" },
+	{ "inputs", 'i', "reuse|paper", "what changepoints learns from (reuse)" },
 	{ "save-model", 'S', "FILE", "put what was learned into one" },
 	{ "learning-rate", 'l', "RATE", "in place of each policy's own" },
 	{ "ghost", 'g', "RATIO", "evicted blocks remembered per cached one" },
@@ -98,6 +99,7 @@ static int add_list(struct arguments *arguments, int code, const char *list, str
 }
 
 static const char *const plot_kinds[] = { "size", "hits", "loss", "writes", NULL };
+static const char *const input_kinds[] = { "reuse", "paper", NULL };
 static const char *const prefetch_modes[] = { "none", "sequential", "learned", NULL };
 
 static bool parse_choice(const char *text, const char *const *names, unsigned *choice)
@@ -159,6 +161,9 @@ static const char *set_value(struct arguments *arguments, int code, const char *
 		return parse_choice(value, prefetch_modes, &arguments->prefetch)
 			       ? NULL
 			       : "none, sequential or learned";
+	case 'i':
+		return parse_choice(value, input_kinds, &arguments->is_papers) ? NULL
+									       : "reuse or paper";
 	case 'k':
 		return parse_choice(value, plot_kinds, &arguments->plot_kind)
 			       ? NULL

@@ -28,7 +28,8 @@ struct arguments {
 	const char *plot, *model, *save_model;
 	double from, to, learning_rate, ghost_ratio;
 	uint64_t jobs;
-	int epochs; /* -1 for the command's own number */
+	unsigned is_papers; /* the change point model */
+	int epochs;	    /* -1 for the command's own number */
 	char **traces;
 	int trace_count;
 };

@@ -14,16 +14,18 @@
 #include "util/text.h"
 #include "util/thread.h"
 
-enum { FEWEST_WINDOWS = 10, EPOCHS = 3, PLOTTED_WINDOWS = 400 };
+enum { FEWEST_WINDOWS = 10, EPOCHS = 3, PLOTTED_WINDOWS = 400, SHUFFLED_WINDOWS = 16384 };
 
 struct study {
 	struct arena arena;
 	struct trace trace;
 	size_t first, windows, taught; /* the last two count from the first */
 	uint8_t *best;
+	uint32_t *longest_ages;
+	bool is_papers;
 	unsigned epochs;
 	float rate;
-	double simulation_s;
+	double simulation_s, reuse_s;
 };
 
 struct candidate {
@@ -32,6 +34,11 @@ struct candidate {
 	struct predictor predictor;
 	struct adam adam;
 	bool *predicted; /* per window */
+	struct lesson {
+		struct predictor_inputs inputs;
+		bool is_change;
+	} * lessons; /* or NULL, to learn in order */
+	size_t lesson_count;
 	double training_s, prediction_s;
 	struct thread thread;
 };
@@ -112,8 +119,31 @@ static bool label(struct study *study)
 	return true;
 }
 
-static float read_window(struct candidate *candidate, struct cursor *cursor, size_t window)
+/* Its time counts as the time to predict. */
+static bool measure_reuse(struct study *study)
 {
+	double start_s = thread_seconds();
+	struct reuse_meter *meter;
+	struct cursor cursor;
+
+	if (!ARENA_NEW(&study->arena, meter, 1) ||
+	    !ARENA_NEW(&study->arena, study->longest_ages, study->windows))
+		return false;
+	start_at_first(study, &cursor);
+	for (size_t i = 0; !study->is_papers && i < study->windows * WINDOW_REQUESTS; i++) {
+		const struct request *request = cursor_request(&cursor);
+		uint32_t age = request ? reuse_meter_see(meter, request->key, request->blocks) : 0;
+
+		study->longest_ages[i / WINDOW_REQUESTS] =
+			MAX(study->longest_ages[i / WINDOW_REQUESTS], age);
+	}
+	study->reuse_s = thread_seconds() - start_s;
+	return true;
+}
+
+static void read_window(struct candidate *candidate, struct cursor *cursor, size_t window)
+{
+	const uint32_t *ages = candidate->study->longest_ages;
 	struct window_request requests[WINDOW_REQUESTS] = { 0 };
 	const struct trace *trace = cursor->trace;
 	const struct request *request;
@@ -125,39 +155,81 @@ static float read_window(struct candidate *candidate, struct cursor *cursor, siz
 						 trace->has & HAS_SIZE ? request->bytes : 0,
 						 request->response,
 						 request->disk,
-						 request->write };
-	return predictor_logit(&candidate->predictor, requests, candidate->stateful && window);
+						 request->write,
+						 ages[window] };
+	predictor_show(&candidate->predictor, requests, ages[window - !!window]);
 }
 
-/* One window at a time and in order, as in the paper. */
+/* Keeps the windows to be taught, or as many as there is room for, evenly. */
+static void prepare_lessons(struct candidate *candidate)
+{
+	const struct study *study = candidate->study;
+	size_t every = divide_up(study->taught, SHUFFLED_WINDOWS);
+	struct cursor cursor;
+
+	start_at_first(study, &cursor);
+	for (size_t window = 0; window < study->taught; window++) {
+		read_window(candidate, &cursor, window);
+		if (window % every == 0)
+			candidate->lessons[candidate->lesson_count++] =
+				(struct lesson){ candidate->predictor.inputs,
+						 window_is_change(study->best, window) };
+	}
+}
+
+/* One window at a time. The paper takes them in order, and so must a model with state. */
+static void train(struct candidate *candidate)
+{
+	const struct study *study = candidate->study;
+	struct predictor *predictor = &candidate->predictor;
+	size_t steps = study->epochs * study->taught;
+	uint64_t random = 1;
+	struct cursor cursor;
+
+	if (candidate->lessons)
+		prepare_lessons(candidate);
+	for (size_t step = 0; step < steps; step++) {
+		size_t window = step % study->taught;
+		bool is_change = window_is_change(study->best, window);
+
+		if (candidate->lessons) {
+			const struct lesson *lesson =
+				&candidate->lessons[random_below(&random, candidate->lesson_count)];
+
+			predictor->inputs = lesson->inputs;
+			is_change = lesson->is_change;
+		} else {
+			if (!window)
+				start_at_first(study, &cursor);
+			read_window(candidate, &cursor, window);
+		}
+		loss_sigmoid(predictor_logit(predictor, candidate->stateful && window), is_change,
+			     1, network_errors(&predictor->net.head));
+		recurrent_backward(&predictor->net, predictor->weights, candidate->adam.gradients);
+		candidate->adam.rate = study->rate * (float)(1 - (double)step / (double)steps);
+		adam_step(&candidate->adam, predictor->weights);
+		if (!candidate->stateful && window % 32 == 0)
+			progress_show("training: %.0f %%", 100 * (double)step / (double)steps);
+	}
+}
+
 static void *train_and_test(void *argument)
 {
 	struct candidate *candidate = argument;
 	const struct study *study = candidate->study;
-	struct predictor *predictor = &candidate->predictor;
-	double steps = (double)study->epochs * (double)study->taught, step = 0,
-	       start_s = thread_seconds();
+	double start_s = thread_seconds();
 	struct cursor cursor;
 
-	for (unsigned epoch = 0; epoch < study->epochs; epoch++) {
-		start_at_first(study, &cursor);
-		for (size_t window = 0; window < study->taught; window++) {
-			loss_sigmoid(read_window(candidate, &cursor, window),
-				     window_is_change(study->best, window), 1,
-				     network_errors(&predictor->net.head));
-			recurrent_backward(&predictor->net, predictor->weights,
-					   candidate->adam.gradients);
-			candidate->adam.rate = study->rate * (float)(1 - step++ / steps);
-			adam_step(&candidate->adam, predictor->weights);
-			if (!candidate->stateful && window % 32 == 0)
-				progress_show("training: %.0f %%", 100 * step / steps);
-		}
-	}
+	train(candidate);
 	candidate->training_s = thread_seconds() - start_s;
 	start_at_first(study, &cursor);
-	for (size_t window = 0; window < study->windows; window++)
-		candidate->predicted[window] = read_window(candidate, &cursor, window) > 0;
-	candidate->prediction_s = thread_seconds() - start_s - candidate->training_s;
+	for (size_t window = 0; window < study->windows; window++) {
+		read_window(candidate, &cursor, window);
+		candidate->predicted[window] =
+			predictor_logit(&candidate->predictor, candidate->stateful && window) > 0;
+	}
+	candidate->prediction_s =
+		thread_seconds() - start_s - candidate->training_s + study->reuse_s;
 	return NULL;
 }
 
@@ -251,12 +323,15 @@ static int conduct(struct study *study, const struct arguments *arguments, const
 	if (study->windows < FEWEST_WINDOWS)
 		return FAIL(error, "%s is too short: it takes %d requests", study->trace.name,
 			    FEWEST_WINDOWS * WINDOW_REQUESTS);
-	if (!label(study) || !ARENA_NEW(&study->arena, candidates, 2))
+	if (!label(study) || !measure_reuse(study) || !ARENA_NEW(&study->arena, candidates, 2))
 		return FAIL(error, "out of memory");
 	for (int i = 0; i < 2; i++) {
 		candidates[i].study = study;
 		candidates[i].stateful = i;
-		predictor_init(&candidates[i].predictor, &study->arena);
+		predictor_init(&candidates[i].predictor, &study->arena, study->is_papers);
+		if (!i && !study->is_papers)
+			ARENA_NEW(&study->arena, candidates[i].lessons,
+				  MIN(study->taught, SHUFFLED_WINDOWS));
 		adam_init(&candidates[i].adam, &study->arena,
 			  candidates[i].predictor.net.weight_count, study->rate);
 		ARENA_NEW(&study->arena, candidates[i].predicted, study->windows);
@@ -282,6 +357,7 @@ static int conduct(struct study *study, const struct arguments *arguments, const
 int changepoints_run(const struct arguments *arguments, struct error *error)
 {
 	struct study study = { .trace.fd = -1,
+			       .is_papers = arguments->is_papers,
 			       .epochs = arguments->epochs < 0 ? EPOCHS : arguments->epochs,
 			       .rate = arguments->learning_rate > 0
 					       ? (float)arguments->learning_rate

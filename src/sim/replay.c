@@ -247,7 +247,7 @@ static int play(struct player *player, struct crew *crew, struct error *error)
 	struct policy *policy = player->shadow.policy;
 	size_t model_bytes = policy->model_size * sizeof(float);
 
-	if (replay->model && !policy_load_model(policy, replay->model, replay->model_size))
+	if (replay->model && !policy_inherit_model(policy, replay->model, replay->model_size))
 		return FAIL(error, "the model does not fit policy %s, or is damaged",
 			    policy->type->name);
 	cursor_skip(&player->cursor, replay->from);

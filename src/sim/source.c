@@ -1,7 +1,6 @@
-/* Decompressing through libarchive, and cutting text into lines. */
+/* Cutting bytes into records, and text into lines. */
 #include "sim/source.h"
 
-#include <archive.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -9,64 +8,45 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "sim/unpacking.h"
+
 enum { END = -1, BROKEN = -2, BUFFER_BYTES = 1 << 16 };
 enum encoding { UNDECIDED, BYTES, UTF16_LITTLE, UTF16_BIG };
 
 struct source {
-	struct archive *archive;
-	int fd;
+	struct unpacking *unpacking;
+	struct error fault;
 	enum encoding encoding;
-	bool ended, after_return;
+	bool after_return;
 	size_t at, filled;
 	unsigned char buffer[BUFFER_BYTES];
 };
 
 static int explain(const struct source *source, struct error *error)
 {
-	const char *why = archive_error_string(source->archive);
-
-	return FAIL(error, "it is truncated or damaged (%s)",
-		    why ? why : "it cannot be decompressed");
+	return FAIL(error, "%s", *source->fault.text ? source->fault.text : "it is truncated");
 }
 
 void source_close(struct source *source)
 {
 	if (!source)
 		return;
-	archive_read_free(source->archive);
-	if (source->fd > STDIN_FILENO)
-		close(source->fd);
+	unpacking_close(source->unpacking);
 	free(source);
 }
 
 static struct source *start(int fd, const void *bytes, size_t count, struct error *error)
 {
-	struct source *source = calloc(1, sizeof(*source));
-	struct archive_entry *entry;
+	struct unpacking *unpacking = unpacking_open(fd, bytes, count, error);
+	struct source *source = unpacking ? calloc(1, sizeof(*source)) : NULL;
 
-	if (!source || !(source->archive = archive_read_new())) {
+	if (source) {
+		source->unpacking = unpacking;
+	} else if (unpacking) {
 		error_format(error, "out of memory");
-		free(source);
-		return NULL;
+		unpacking_close(unpacking);
 	}
-	source->fd = fd;
-	archive_read_support_filter_gzip(source->archive);
-	archive_read_support_filter_xz(source->archive);
-	archive_read_support_filter_zstd(source->archive);
-	archive_read_support_filter_bzip2(source->archive);
-	archive_read_support_format_empty(source->archive);
-	archive_read_support_format_raw(source->archive);
-
-	int result = fd >= 0 ? archive_read_open_fd(source->archive, fd, BUFFER_BYTES)
-			     : archive_read_open_memory(source->archive, bytes, count);
-
-	result = result ? result : archive_read_next_header(source->archive, &entry);
-	source->ended = result == ARCHIVE_EOF;
-	if (result >= ARCHIVE_OK)
-		return source;
-	explain(source, error);
-	source_close(source);
-	return NULL;
+	return source;
 }
 
 struct source *source_open(const char *path, struct error *error)
@@ -90,11 +70,9 @@ struct source *source_open_memory(const void *bytes, size_t count, struct error 
 
 static int refill(struct source *source)
 {
-	ssize_t got = source->ended
-			      ? 0
-			      : archive_read_data(source->archive, source->buffer, BUFFER_BYTES);
+	ssize_t got =
+		unpacking_read(source->unpacking, source->buffer, BUFFER_BYTES, &source->fault);
 
-	source->ended = !got;
 	source->at = 0;
 	source->filled = MAX(got, 0);
 	return got > 0 ? 0 : got ? BROKEN : END;

@@ -159,7 +159,8 @@ static int teach(struct school *school, const struct arguments *arguments, struc
 
 int train_run(const struct arguments *arguments, struct error *error)
 {
-	struct policy_config config = { .learning_rate = arguments->learning_rate };
+	struct policy_config config = { .learning_rate = arguments->learning_rate,
+					.variant = arguments->policies[0].variant };
 	struct school school = { .trace.fd = -1 };
 	struct policy *policy = NULL;
 	int result =

@@ -434,6 +434,26 @@ int lookup_made(struct tree *tree, struct node *parent, const char *name,
 	return result;
 }
 
+int lookup_made_nameless(struct tree *tree, struct node *parent, const struct backing_stat *stat,
+			 struct entry *entry)
+{
+	tree_lock(tree);
+
+	struct node *node = node_create_locked(tree, parent->mount, stat);
+
+	if (node) {
+		node_see_locked(tree, node, stat);
+		node->deleted = node->distrusted = true;
+		node->lookups++;
+	}
+	tree_unlock(tree);
+	if (!node)
+		return -ENOMEM;
+	show(tree, node, NULL, &stat->st, entry);
+	node_put(tree, node);
+	return 0;
+}
+
 int tree_lookup_path(struct tree *tree, const char *path, struct entry *entry)
 {
 	char copy[PATH_MAX], *rest = copy;

@@ -49,6 +49,10 @@ bool lookup_is_plain_name(const char *name);
 int lookup_made(struct tree *tree, struct node *parent, const char *name,
 		const struct backing_stat *stat, struct entry *entry);
 
+/* The same for a file that has no name, and counts as deleted until it is linked. */
+int lookup_made_nameless(struct tree *tree, struct node *parent, const struct backing_stat *stat,
+			 struct entry *entry);
+
 /* Fills in an entry from the backing's attributes, first forgetting blocks that they outdate. */
 void lookup_show(struct tree *tree, struct grip *grip, struct entry *entry);
 

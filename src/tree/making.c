@@ -72,6 +72,7 @@ static int link_same(struct tree *tree, struct grip *source, struct node *parent
 	result = result ? result
 			: name_bind_locked(tree, source->node, parent, name, source->stat.asked_ns);
 	if (!result) {
+		source->node->deleted = false;
 		node_see_locked(tree, source->node, &source->stat);
 		source->node->lookups++;
 	}
@@ -94,7 +95,8 @@ int tree_link(struct tree *tree, struct node *node, struct node *parent, const c
 	bool same = node_trusts(node, TRUST_FSTAT);
 
 	result = MIN(fd, 0);
-	if (!result && !same && source.blocks)
+	/* A file that gets its first name is whole under it, and its closes have not waited. */
+	if (!result && (!same || !source.stat.st.st_nlink) && source.blocks)
 		result = cache_flush(tree->cache, source.blocks);
 	if (!result) {
 		struct change change = change_begin(tree, node, source.fd, "");

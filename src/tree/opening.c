@@ -267,6 +267,8 @@ static void begin_writing(struct handle *handle, int flags)
 {
 	handle->writable = writes(flags);
 	handle->node->contents->writers += handle->writable;
+	if (handle->writable)
+		handle->node->contents->is_immutable = false;
 	/* Until it is closed and clean, it may not have the blocks that the backing reserves. */
 	if (handle->writable && caller_limited_user())
 		handle->io->writer = caller_limited_user();
@@ -451,6 +453,31 @@ int handle_create(struct tree *tree, struct node *parent, const char *name,
 		return result;
 	backing_learn_clock(parent->mount, &opened.stat.st);
 	if ((result = open_created(tree, &opened, opening, handle)))
+		tree_forget(tree, opening->entry.node, 1);
+	return result;
+}
+
+int handle_create_nameless(struct tree *tree, struct node *parent,
+			   const struct backing_recipe *recipe, struct opening *opening,
+			   struct handle *handle)
+{
+	struct opened opened = { .flags = O_RDWR | (opening->flags & O_EXCL) };
+	int fd = node_trusts(parent, TRUST_NUMBERS) && node_trusts(parent, TRUST_UNLINK)
+			 ? resolve_directory(tree, parent)
+			 : -EOPNOTSUPP;
+
+	if (fd < 0)
+		return fd;
+
+	int result = opened.fd = backing_create(fd, NULL, recipe, opened.flags);
+
+	descriptor_return(tree, parent);
+	result = result < 0 ? result : backing_stat(opened.fd, "", &opened.stat);
+	result =
+		result ? result : lookup_made_nameless(tree, parent, &opened.stat, &opening->entry);
+	if (result && opened.fd >= 0)
+		backing_close(opened.fd);
+	if (!result && (result = open_created(tree, &opened, opening, handle)))
 		tree_forget(tree, opening->entry.node, 1);
 	return result;
 }

@@ -33,5 +33,10 @@ int handle_create(struct tree *tree, struct node *parent, const char *name,
 		  const struct backing_recipe *recipe, struct opening *opening,
 		  struct handle *handle);
 
+/* The same for O_TMPFILE, where a file needs no name to be known by. */
+int handle_create_nameless(struct tree *tree, struct node *parent,
+			   const struct backing_recipe *recipe, struct opening *opening,
+			   struct handle *handle);
+
 /* For the daemon, by a path as for tree_lookup_path(). */
 int handle_open_path(struct tree *tree, const char *path, int flags, struct handle *handle);

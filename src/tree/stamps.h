@@ -27,6 +27,7 @@ struct contents {
 	_Atomic uint32_t writers, mappers;
 	_Atomic uint32_t trusting_readers; /* whose opens made no call on the backing */
 	atomic_bool may_have_capabilities;
+	atomic_bool is_immutable; /* by a chattr of ours, until it is next opened to write */
 	/* A backing that uploads may give the file new times after our close: until then, or 0. */
 	_Atomic int64_t settles_ns;
 

@@ -119,6 +119,8 @@ static int64_t end_change(struct tree *tree, const struct handle *handle, int64_
 ssize_t transfer_write(struct tree *tree, struct handle *handle, struct cache_request *request,
 		       const void *data)
 {
+	if (handle->node->contents->is_immutable)
+		return -EPERM;
 	aim(handle, request);
 	count_churn(tree, request->bytes);
 	/* A daemon that may not take them away leaves it to the backing, at once. */

@@ -9,12 +9,16 @@
 #include "util/size.h"
 
 struct cgroup_files {
-	const char *marker, *root, *limit, *anonymous;
+	const char *marker, *root, *limits[2], *anonymous, *shared;
 };
 
 static const struct cgroup_files versions[] = {
-	{ ":memory:", "/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss " },
-	{ "0::", "/sys/fs/cgroup", "memory.max", "anon " },
+	{ ":memory:",
+	  "/sys/fs/cgroup/memory",
+	  { "memory.limit_in_bytes" },
+	  "total_rss ",
+	  "total_shmem " },
+	{ "0::", "/sys/fs/cgroup", { "memory.max", "memory.high" }, "anon ", "shmem " },
 };
 
 static bool read_in(const char *directory, const char *name, const char *key, double *value)
@@ -25,23 +29,33 @@ static bool read_in(const char *directory, const char *name, const char *key, do
 	return read_number(path, key, value);
 }
 
+/* Shared memory is counted with the page cache, but cannot be dropped like it. */
+static void apply_limit(struct memory_state *state, const struct cgroup_files *files,
+			const char *directory, const char *name)
+{
+	double limit, used, shared = 0, stalled;
+
+	if (!read_in(directory, name, "", &limit) || limit >= 0x1p62 ||
+	    !read_in(directory, "memory.stat", files->anonymous, &used))
+		return;
+	read_in(directory, "memory.stat", files->shared, &shared);
+	state->total_bytes = MIN(state->total_bytes, (uint64_t)limit);
+	state->available_bytes =
+		MIN(state->available_bytes, (uint64_t)MAX(limit - used - shared, 0));
+	if (read_in(directory, "memory.pressure", "some avg10=", &stalled))
+		state->stalled_percent = MAX(state->stalled_percent, stalled);
+}
+
 /* A limit on any ancestor binds too. */
 static void apply_cgroup(struct memory_state *state, const struct cgroup_files *files,
 			 const char *group)
 {
 	char directory[PATH_MAX];
-	double limit, used, stalled;
 
 	snprintf(directory, sizeof(directory), "%s%s", files->root, group);
 	while (strlen(directory) >= strlen(files->root)) {
-		if (read_in(directory, files->limit, "", &limit) && limit < 0x1p62 &&
-		    read_in(directory, "memory.stat", files->anonymous, &used)) {
-			state->total_bytes = MIN(state->total_bytes, (uint64_t)limit);
-			state->available_bytes =
-				MIN(state->available_bytes, (uint64_t)MAX(limit - used, 0));
-			if (read_in(directory, "memory.pressure", "some avg10=", &stalled))
-				state->stalled_percent = MAX(state->stalled_percent, stalled);
-		}
+		for (size_t i = 0; i < COUNT_OF(files->limits) && files->limits[i]; i++)
+			apply_limit(state, files, directory, files->limits[i]);
 		*strrchr(directory, '/') = 0;
 	}
 }

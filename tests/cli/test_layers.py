@@ -29,6 +29,7 @@ LIBRARIES = {
     "sqlite3": "store",
     "xxhash": "tier",
     "archive": "sim",
+    "zlib": "sim",
     "cblas": "model",
     "curses": "ctl",
 }

@@ -2,6 +2,8 @@
 
 import csv
 import itertools
+import json
+from statistics import mean
 
 from harness import TRACES, Test, needs_traces, run
 
@@ -64,9 +66,25 @@ class Reference(Test):
             )
             if int(ours["hazard"]["dirty_evictions"]):
                 times[row["trace"]] = times.get(row["trace"], 0) + saved
-        self.assertGreaterEqual(score, 0.111)
+        self.assertGreaterEqual(score, 0.112)
         self.assertGreaterEqual(leads, 22)
         self.assertEqual([saved > 0 for saved in times.values()], [True] * 3)
+
+    def test_the_papers_learners_learn(self):
+        scores = {"arc": [], "lecar-opt": [], "mlcache": []}
+        for row, ours in replay(scores):
+            for name, found in scores.items():
+                found.append(100 * (1 - float(ours[name]["miss_ratio"]) / float(row["lru"])))
+        self.assertGreater(mean(scores["lecar-opt"]), max(6, mean(scores["arc"])))
+        self.assertGreater(mean(scores["mlcache"]), 1)
+        self.assertGreater(min(scores["mlcache"]), -3)
+
+    def test_hazard_holds_where_writes_come_back_late(self):
+        words = ["--policy", "lru,hazard", "--size", "0.1%,1%,10%", "--output", "json"]
+        rows = json.loads(run("mlcachesim", *words, TRACES / "windows-mssql.load.gz"))
+        self.assertEqual([row["policy"] for row in rows], ["lru", "hazard"] * 3)
+        for lru, hazard in zip(rows[::2], rows[1::2]):
+            self.assertLess(hazard["misses"], 1.01 * lru["misses"], lru["blocks"])
 
     def test_the_format_samples(self):
         for name, accesses in (

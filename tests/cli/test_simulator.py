@@ -7,9 +7,10 @@ import lzma
 import os
 import random
 import struct
+import tarfile
 from xml.dom import minidom
 
-from harness import MIB, Test, needs, run
+from harness import MIB, Test, attempt, needs, run
 
 chance = random.Random(1)
 # Sector, sectors, and whether it is a write.
@@ -33,6 +34,7 @@ def lines(form, head="", tail=""):
             lower=("read", "write")[w],
             scsi=("28", "2a")[w],
             flag=1 - w,
+            w=int(w),
         )
         for i, (at, n, w) in enumerate(REQUESTS)
     )
@@ -47,6 +49,19 @@ WITH_WRITES = {
         "A notice, 2012\n\n###\nstart ; sector; length ; op\n",
     ),
     "disksim": lines("{i}0 0 {at} {n} {flag}"),
+    "spc": lines("0,{at},{size},{op},{i}.000000"),
+    "systor": lines("14561352{i:04}.013118000,0.000806000,{op},4,{offset},{size}"),
+    "csv systor": lines(
+        "{i}.5,0.001,{op},4,{offset},{size}",
+        "Timestamp,Response,IOType,LUN,Offset,Size\n",
+        "9999.5,,,4,0,4096\n",
+    ),
+    "alibaba": lines("3,{op},{offset},{size},157780800000{i:04}"),
+    "tencent": lines("153832{i:04},{at},{n},{w},283"),
+    "csv tencent": lines("1538323200,{at},{n},{w},1283", "Timestamp,Offset,Size,IOType,VolumeID\n"),
+    "csv in sectors": lines("{i} 0 {at} {n} {flag}", "time device sector size flag\n"),
+    "csv dated": lines("2024-03-01 10:00:00.{i},{op},{offset},{size}", "time,op,offset,size\n"),
+    "csv zoned": lines("2024-03-01T10:00:00+01:00,{op},{offset},{size}", "time,op,offset,size\n"),
     "fiu": lines("89966{i} 4253 nfsd {at} {n} {op} 6 0 88b93b628d84082186026d9da044f173"),
     "fio": lines(
         "/f {lower} {offset} {size}",
@@ -138,6 +153,40 @@ class Simulator(Test):
                 ]
             ):
                 self.assertEqual(self.result(data), self.result(text), (name, number))
+
+    def warnings(self, text):
+        done = attempt("mlcachesim", "--policy", "lru", "--blocks", 9, self.trace(text))
+        self.assertEqual(done.returncode, 0, done.stderr)
+        return done.stderr
+
+    def test_a_header_wins_and_doubts_are_said(self):
+        like_disksim = "timestamp,disk,offset,size,latency\n1,0,0,4096,120\n2,0,0,4096,95\n"
+        self.assertEqual(self.result(like_disksim)[:2], (2, 1))
+        self.assertIn("column 2, 'Remark'", self.warnings(WITH_WRITES["csv"]))
+        self.assertIn("1 lines", self.warnings(WITH_WRITES["csv systor"]))
+        self.assertIn("tencent fits too", self.warnings("1,8,16,1,1\n2,8,24,1,0\n"))
+        for name in ("msr", "disksim", "spc", "systor", "alibaba", "tencent"):
+            self.assertEqual(self.warnings(WITH_WRITES[name]), "", name)
+        misfit = self.trace("time,disk,offset,size,op\n1,0,0,8,1\n")
+        self.assertRefused(["mlcachesim", misfit], "field 5")
+
+    def test_damaged_gzip_is_refused(self):
+        text = WITH_WRITES["msr"].encode()
+        packed = gzip.compress(text[:999]) + gzip.compress(text[999:], compresslevel=0)
+        self.assertEqual(self.result(packed + bytes(9)), self.result(text))
+        for damaged in (packed.replace(b"410", b"411", 1), packed[:-1], packed[:-8], packed + b"x"):
+            self.assertRefused(["mlcachesim", self.trace(damaged)], "damaged")
+
+    def test_an_archive_of_one_file_is_read(self):
+        trace = self.trace(WITH_WRITES["tencent"], "one")
+        for count in (1, 2):
+            with tarfile.open(self.tmp / f"{count}.tgz", "w:gz") as archive:
+                for _ in range(count):
+                    archive.add(trace)
+        self.assertEqual(
+            self.result((self.tmp / "1.tgz").read_bytes()), self.result(WITH_WRITES["msr"])
+        )
+        self.assertRefused(["mlcachesim", self.tmp / "2.tgz"], "several files")
 
     def test_standard_input(self):
         (row,) = self.rows("--policy", "lru", "--size", "10%", "-", input=READS_ONLY["arc"])

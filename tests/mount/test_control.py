@@ -216,9 +216,10 @@ class Control(MountTest):
         }
         self.assertAlmostEqual(ratios[2], 0.75, delta=0.02)
         self.assertEqual(advice["recommended"]["size_bytes"], 8 * MIB)
-        self.assertRegex(
-            run("mlcachectl", "advise", self.mnt).splitlines()[-1], "^Recommendation: use .*size=8M"
-        )
+        text = run("mlcachectl", "advise", self.mnt)
+        self.assertRegex(text, "\nRecommendation: use .*size=8M")
+        self.assertEqual(text.splitlines()[-1], f"-o {advice['options']}")
+        self.assertIn("size=8M", advice["options"].split(","))
 
     def follow_working_set(self, options=""):
         mount = self.mount(f"size=auto,size_min=1M,size_max=32M,readahead=0,{options}")

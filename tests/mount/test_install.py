@@ -4,9 +4,8 @@ from harness import BUILD, SOURCE, MountTest, needs, needs_root, run
 
 
 class Installed(MountTest):
-    @needs_root
-    def test_mount_and_fstab(self):
-        """In a mount namespace, where /sbin also has our helper."""
+    def installed(self, script):
+        """Runs it in a mount namespace, where /sbin also has our helpers."""
         run(
             "make",
             "-s",
@@ -16,13 +15,43 @@ class Installed(MountTest):
             f"prefix={self.tmp}/usr",
             f"mounthelperdir={self.tmp}/sbin",
         )
+        start = "ln -s $PWD/usr/bin/mlcachefs sbin; mount -t overlay -o lowerdir=sbin:/sbin overlay /sbin"
+        return run("unshare", "-m", "sh", "-ec", f"{start}\n{script}", cwd=self.tmp)
+
+    @needs_root
+    def test_umount_waits_for_the_data_the_state_and_the_backing(self):
+        output = self.installed(
+            """mount -t tmpfs none backing
+            for flags in '' -c; do
+                rm -f db; mount -t mlcachefs $PWD/backing mnt -o writeback=lazy,dirty_expire=999,state=$PWD/db
+                head -c 99M /dev/zero >mnt/a; mkdir -p bound; mount --bind mnt bound; umount bound
+                echo >>mnt/a; umount $flags $PWD/mnt; stat -c %s backing/a; mlcachectl state db | grep -c -m1 mlclock
+            done
+            umount backing"""
+        )
+        self.assertEqual(output.split(), [str(99 * 2**20 + 1), "1"] * 2)
+
+    @needs_root
+    def test_umount_fails_loudly_and_keeps_what_it_cannot_write(self):
+        output = self.installed(
+            """mount -t tmpfs -o size=1M none backing; head -c 1M /dev/zero >backing/filler
+            mount -t mlcachefs $PWD/backing mnt -o writeback=lazy,state=none; echo text >mnt/a
+            umount mnt 2>&1 || echo "status $?"
+            rm backing/filler; umount mnt; cat backing/a
+            mlcachefs -f backing mnt -o state=none & until mountpoint -q mnt; do sleep 0.01; done
+            ls mnt >/dev/null; kill -9 $!; wait $! || umount mnt; ls -d mnt"""
+        )
+        self.assertRegex(output, "No space left on device.*\nstatus 32\ntext\nmnt\n$")
+
+    @needs_root
+    def test_mount_and_fstab(self):
         options = "size=8M,state=none,nofail,x-systemd.requires-mounts-for=/srv"
         (self.tmp / "fstab").write_text(f"{self.backing} {self.mnt} mlcachefs {options} 0 0\n")
-        script = f"""ln -s $PWD/usr/bin/mlcachefs sbin; mount -t overlay -o lowerdir=sbin:/sbin overlay /sbin
+        script = f"""
             for how in '-t fuse.mlcachefs -o {options} {self.backing}' '-v -t mlcachefs -o {options} {self.backing}' '-T fstab'; do
                 mount $how {self.mnt}; echo text >>mnt/a; df --output=source,fstype mnt; umount mnt
             done"""
-        output = run("unshare", "-m", "sh", "-ec", script, cwd=self.tmp)
+        output = self.installed(script)
         self.assertEqual(output.count(f"{self.backing} fuse.mlcachefs"), 3)
         self.assertEqual((self.backing / "a").read_text(), "text\n" * 3)
 
@@ -35,7 +64,8 @@ class Installed(MountTest):
     def test_completion(self):
         script = f""". {SOURCE}/dist/mlcachefs.bash; COMP_CWORD=1 COMP_POINT=99
             _mlcachectl mlcachectl adv; echo $COMPREPLY; _mlcachesim mlcachesim lru,haz --policy; echo $COMPREPLY
-            COMP_LINE='mlcachefs a b -o ro,writeb'; _mlcachefs mlcachefs ro,writeb; echo $COMPREPLY"""
+            COMP_LINE='mlcachefs a b -o ro,writeb'; _mlcachefs mlcachefs ro,writeb; echo $COMPREPLY
+            _mlcachectl mlcachectl unm; echo $COMPREPLY"""
         self.assertEqual(
-            run("bash", "-c", script).split(), ["advise", "lru,hazard", "ro,writeback="]
+            run("bash", "-c", script).split(), ["advise", "lru,hazard", "ro,writeback=", "unmount"]
         )

@@ -40,7 +40,7 @@ TEST(miniatures_match_a_full_simulation_in_8_mib)
 
 	REQUIRE(advice_start(&set, mounted, 8000) &&
 		shadow_cache_init(&full, &policy->arena, policy));
-	ck_assert(!advice_from(&set, mounted).enough);
+	ck_assert(!advice_from(&set, mounted, UINT64_MAX).enough);
 	for (; set.offered < 600000; set.offered++) {
 		struct policy_access access = skewed(&random);
 
@@ -48,7 +48,7 @@ TEST(miniatures_match_a_full_simulation_in_8_mib)
 		miniatures_access(&set, &access);
 	}
 
-	struct advice advice = advice_from(&set, mounted);
+	struct advice advice = advice_from(&set, mounted, UINT64_MAX);
 
 	ck_assert_double_eq_tol(advice.miss_ratios[0][ADVICE_PRESENT], (double)full.misses / 600000,
 				0.02);
