@@ -101,7 +101,8 @@ libmlcache_a_SOURCES = \
 	src/tier/storing.h src/tier/tier.c src/tier/tier.h \
 	src/tree/attributes.c src/tree/attributes.h src/tree/changes.c src/tree/changes.h \
 	src/tree/contents.c src/tree/contents.h src/tree/copies.c src/tree/copies.h \
-	src/tree/descriptors.c src/tree/descriptors.h src/tree/errands.c src/tree/errands.h \
+	src/tree/descriptors.c src/tree/descriptors.h src/tree/entry.c src/tree/entry.h \
+	src/tree/errands.c src/tree/errands.h \
 	src/tree/extras.c src/tree/extras.h src/tree/fetches.c src/tree/fetches.h \
 	src/tree/fetching.c src/tree/fetching.h src/tree/filling.c src/tree/filling.h \
 	src/tree/flags.c src/tree/flags.h src/tree/handles.c src/tree/handles.h \

@@ -26,9 +26,9 @@
  *     the cache for the rest.
  *  8. A frame is zero beyond the end of its file, and so is a file beyond backing_size
  *     wherever it has no frame.
- *  9. A frame whose gate is open may be entered and read with no lock. The gate is closed before
- *the frame is modified or leaves the policy, and whoever is still inside then counts as one pin. A
- *halt keeps all such readers out, and only then do the frames move or get replaced.
+ *  9. A frame whose gate is open may be entered and read with no lock. The gate is closed
+ *     before the frame is modified or leaves the policy, and whoever is still inside then counts
+ *     as one pin. A halt keeps all such readers out, and only then do frames move or get replaced.
  */
 #pragma once
 

@@ -177,7 +177,7 @@ static bool set_cheaply(struct tree *tree, struct node *node, const struct setti
 	    node_trusts(node, TRUST_FSTAT) || !setting->what || setting->what & SET_SIZE ||
 	    node_is_mute(tree, node))
 		return false;
-	lookup_recall(tree, node, entry);
+	entry_recall(tree, node, entry);
 
 	mode_t old = entry->st.st_mode,
 	       mode = setting->what & SET_MODE ? S_IFREG | (setting->mode & ~S_IFMT) : old;
@@ -200,7 +200,7 @@ static bool set_cheaply(struct tree *tree, struct node *node, const struct setti
 
 	cache_release(tree->cache, blocks);
 	if (deferred)
-		lookup_recall(tree, node, entry);
+		entry_recall(tree, node, entry);
 	return deferred;
 }
 
@@ -238,7 +238,7 @@ int tree_set_attributes(struct tree *tree, struct node *node, const struct setti
 	tree_unlock(tree);
 	if (!result && !(result = grip_look(tree, &grip))) {
 		learn(node, setting, &before, &grip.stat.st);
-		lookup_show(tree, &grip, entry);
+		entry_show(tree, &grip, entry);
 	}
 	grip_release(tree, &grip);
 	return result;
@@ -247,14 +247,14 @@ int tree_set_attributes(struct tree *tree, struct node *node, const struct setti
 int tree_take_mtime(struct tree *tree, struct node *node, const struct setting *setting,
 		    bool is_written, struct entry *entry)
 {
-	lookup_recall(tree, node, entry);
+	entry_recall(tree, node, entry);
 	if (timespec_ns(entry->st.st_mtim) == timespec_ns(setting->times[1]))
 		return 0;
 
 	int result = tree_set_attributes(tree, node, setting, entry);
 
 	if (result && (is_written || result == -ENOENT || result == -ESTALE)) {
-		lookup_recall(tree, node, entry);
+		entry_recall(tree, node, entry);
 		result = 0;
 	}
 	return result;

@@ -1,4 +1,4 @@
-/* Looking names up, and looking at nodes. */
+/* Looking names up, and counting the lookups. */
 #include "tree/lookup.h"
 
 #include <errno.h>
@@ -35,93 +35,6 @@ struct finding {
 	bool made;
 	struct node *twin; /* likewise: its node under another spelling, perhaps */
 };
-
-static void show(struct tree *tree, struct node *node, const struct cache_file *blocks,
-		 const struct stat *st, struct entry *entry)
-{
-	*entry = (struct entry){ .node = node, .st = *st };
-	tree_lock(tree);
-	entry->st.st_ino = node->number;
-	tree_unlock(tree);
-	stamp_overlay(tree, node, blocks, &entry->st);
-}
-
-void lookup_show(struct tree *tree, struct grip *grip, struct entry *entry)
-{
-	if (!grip->blocks)
-		grip->blocks = contents_hold(tree, grip->node);
-	if (stamp_is_outdated(grip->node, grip->fd, &grip->stat, false))
-		contents_reload(tree, grip->node, grip->fd, &grip->stat);
-	show(tree, grip->node, grip->blocks, &grip->stat.st, entry);
-}
-
-void lookup_recall(struct tree *tree, struct node *node, struct entry *entry)
-{
-	struct cache_file *blocks = contents_hold(tree, node);
-	struct backing_stat stat;
-
-	node_recall(tree, node, &stat);
-	show(tree, node, blocks, &stat.st, entry);
-	entry->age_ns = now_ns() - stat.asked_ns;
-	cache_release(tree->cache, blocks);
-}
-
-static bool stat_from_memory(struct tree *tree, struct node *node, struct entry *entry)
-{
-	struct backing_stat stat;
-
-	if ((!tree->ttl_ns && node->type != S_IFDIR) || !caller_may_enter(node->mount))
-		return false;
-	tree_lock(tree);
-
-	bool trusted = trust_attributes_locked(tree, node) && !node->severed;
-
-	node_recall_locked(node, &stat);
-	tree_unlock(tree);
-	if (!trusted || !stamp_is_trusted(node, &stat.st, false))
-		return false;
-	lookup_recall(tree, node, entry);
-	return true;
-}
-
-static int stat_from_backing(struct tree *tree, struct node *node, struct entry *entry)
-{
-	struct grip grip;
-	int result = grip_take(tree, node, &grip);
-
-	tree_lock(tree);
-
-	bool is_kept = node->deleted || (node->contents && node->contents->opens && !node->severed);
-
-	tree_unlock(tree);
-	if (!result) {
-		lookup_show(tree, &grip, entry);
-	} else if ((result == -ESTALE && is_kept) ||
-		   (tree->tier && node == tree->root && backing_is_gone(result))) {
-		lookup_recall(tree, node, entry);
-		entry->age_ns = node == tree->root ? NEVER : 0;
-		result = 0;
-	}
-	grip_release(tree, &grip);
-	return result;
-}
-
-int tree_stat(struct tree *tree, struct node *node, struct entry *entry)
-{
-	return trust_count(tree, stat_from_memory(tree, node, entry))
-		       ? 0
-		       : stat_from_backing(tree, node, entry);
-}
-
-void tree_tell(const struct entry *entry)
-{
-	struct node *node = entry->node;
-
-	node->told_size = entry->st.st_size;
-	node->told_mode = entry->st.st_mode;
-	node->told_uid = entry->st.st_uid;
-	node->told_gid = entry->st.st_gid;
-}
 
 /* A backing may ignore case, and then give one file a number for each spelling. */
 static void look_for_twin(struct tree *tree, struct finding *finding)
@@ -300,8 +213,8 @@ static void conclude(struct tree *tree, const struct finding *finding, struct en
 	if (finding->twin && blocks)
 		cache_flush(tree->cache, blocks);
 	if ((!finding->twin && stamp_is_current(node, &finding->stat.st, false)) ||
-	    stat_from_backing(tree, node, entry))
-		show(tree, node, finding->twin ? NULL : blocks, &finding->stat.st, entry);
+	    entry_from_backing(tree, node, entry))
+		entry_fill(tree, node, finding->twin ? NULL : blocks, &finding->stat.st, entry);
 	cache_release(tree->cache, blocks);
 	node_put(tree, finding->twin);
 	node_put(tree, node);
@@ -361,7 +274,7 @@ static int recall_name(struct tree *tree, const struct finding *finding, struct 
 	}
 	trust_trim_locked(tree);
 	tree_unlock(tree);
-	if (trusted && !absent && !stat_from_memory(tree, node, entry)) {
+	if (trusted && !absent && !entry_from_memory(tree, node, entry)) {
 		tree_forget(tree, node, 1);
 		trusted = false;
 	}
@@ -449,7 +362,7 @@ int lookup_made_nameless(struct tree *tree, struct node *parent, const struct ba
 	tree_unlock(tree);
 	if (!node)
 		return -ENOMEM;
-	show(tree, node, NULL, &stat->st, entry);
+	entry_fill(tree, node, NULL, &stat->st, entry);
 	node_put(tree, node);
 	return 0;
 }

@@ -1,15 +1,7 @@
-/* Which file a name means, and what its attributes are. */
+/* Which file a name means. */
 #pragma once
 
-#include "tree/resolve.h"
-
-/* A node, and the attributes to show: ours where we have written, and with its own number. */
-struct entry {
-	struct node *node;
-	struct stat st;
-	int64_t age_ns,
-		name_age_ns; /* of what was answered from memory; the latter of absence too */
-};
+#include "tree/entry.h"
 
 enum lookup_kind {
 	LOOKUP_TRUSTING,
@@ -35,11 +27,6 @@ int tree_lookup_to_open(struct tree *tree, struct node *parent, const char *name
 /* A trusting one, of a path below the backing directory that has no symbolic link in it. */
 int tree_lookup_path(struct tree *tree, const char *path, struct entry *entry);
 
-int tree_stat(struct tree *tree, struct node *node, struct entry *entry);
-
-/* The kernel has been given these attributes. */
-void tree_tell(const struct entry *entry);
-
 /* Whether it is neither empty nor . nor .., and so can be looked up. */
 bool lookup_is_plain_name(const char *name);
 
@@ -52,9 +39,3 @@ int lookup_made(struct tree *tree, struct node *parent, const char *name,
 /* The same for a file that has no name, and counts as deleted until it is linked. */
 int lookup_made_nameless(struct tree *tree, struct node *parent, const struct backing_stat *stat,
 			 struct entry *entry);
-
-/* Fills in an entry from the backing's attributes, first forgetting blocks that they outdate. */
-void lookup_show(struct tree *tree, struct grip *grip, struct entry *entry);
-
-/* Fills in an entry from those that were last seen, however long ago. */
-void lookup_recall(struct tree *tree, struct node *node, struct entry *entry);

@@ -78,7 +78,7 @@ static int link_same(struct tree *tree, struct grip *source, struct node *parent
 	}
 	tree_unlock(tree);
 	if (!result)
-		lookup_show(tree, source, entry);
+		entry_show(tree, source, entry);
 	return result;
 }
 

@@ -341,7 +341,7 @@ static int open_on_trust(struct tree *tree, struct node *node, const struct back
 	handle->is_trusting = true;
 	node->contents->trusting_readers++;
 	handle->epoch = node->contents->epoch;
-	lookup_recall(tree, node, &opening->entry);
+	entry_recall(tree, node, &opening->entry);
 	if ((result = check_kernel(handle, opening)))
 		handle_close(tree, handle);
 	return result;

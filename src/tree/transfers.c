@@ -202,7 +202,7 @@ off_t transfer_seek(struct tree *tree, const struct handle *handle, off_t offset
 
 	/* grep asks where the holes are in any large file. Its blocks say that there are none. */
 	if (handle->is_trusting && handle->io->fds[0] < 0) {
-		lookup_recall(tree, handle->node, &entry);
+		entry_recall(tree, handle->node, &entry);
 		if (entry.st.st_blocks * 512 >= entry.st.st_size)
 			return transfer_seek_solid(&entry, offset, whence);
 	}
