@@ -12,8 +12,9 @@
  *  - Rewards are cut off at 4 either way.
  *
  * Two choices go beyond the paper, and the variant `paper` leaves them out. A ghost keeps its
- * block's frequency, without which LFU is no expert. And the chance is the action's fourth power,
- * since LFU tells only while LRU is seldom chosen.
+ * block's frequency, here and in LFU's shadow, without which LFU is no expert. And since an expert
+ * tells only while the other is seldom chosen, the chance is the action's fourth power while LFU's
+ * shadow has lately hit more than LRU's, and its tenth root otherwise.
  */
 #include <math.h>
 
@@ -30,7 +31,10 @@ enum {
 	MAX_WINDOW = 64,
 	TRAIN_EVERY = 100
 };
-enum { ALPHA = 5, BETA = 3, POWER = 4 };
+enum { ALPHA = 5, BETA = 3, LEAD_CACHES = 4 /* of accesses, over which a lead fades */ };
+
+#define POWER_FOR_LFU 4.0f
+#define POWER_FOR_LRU 0.1f
 
 /* The totals at the end of a step, and the state then. */
 struct moment {
@@ -38,18 +42,73 @@ struct moment {
 	float state[STATE];
 };
 
+/* Both orders, and the frequencies of evicted blocks if they are kept. LFU's shadow is one too. */
+struct experts {
+	struct lru_lfu_policy orders;
+	struct ghosts ghosts;
+	uint8_t *ghost_frequencies;
+};
+
 struct catcher {
-	struct lru_lfu_policy lru_lfu;
+	struct experts experts;
 	struct ddpg agent;
 	struct shadow_cache shadows[2];
 	double differences[DIFFERENCES]; /* a ring */
 	uint64_t last_key, accesses, steps;
 	uint32_t step_length, window;
 	struct moment now, moments[MAX_WINDOW]; /* another */
-	struct ghosts ghosts;
-	uint8_t *ghost_frequencies;
+	double lfu_lead;			/* in its shadow's hits, which fade */
 	float chance, noise, power;
 	bool fixed;
+};
+
+static void experts_init(struct policy *policy)
+{
+	struct experts *self = (struct experts *)policy;
+
+	lru_lfu_init(policy);
+	if (policy_is_variant(policy, "paper"))
+		return;
+	ghosts_init(&self->ghosts, &policy->arena, policy_ghost_count(policy, 1));
+	ARENA_NEW(&policy->arena, self->ghost_frequencies, self->ghosts.slots.limit);
+}
+
+static void experts_insert(struct policy *policy, uint32_t frame,
+			   const struct policy_access *access)
+{
+	struct experts *self = (struct experts *)policy;
+	uint32_t slot = self->ghost_frequencies ? ghosts_take(&self->ghosts, access->key) : NONE;
+
+	lru_lfu_add(&self->orders, frame, slot == NONE ? 1 : self->ghost_frequencies[slot] + 1);
+}
+
+static uint32_t evict_by(struct policy *policy, enum expert expert)
+{
+	struct experts *self = (struct experts *)policy;
+	uint32_t frame = lru_lfu_choice(&self->orders, expert);
+
+	if (frame == NONE)
+		return NONE;
+	if (self->ghost_frequencies)
+		self->ghost_frequencies[ghosts_add(&self->ghosts, policy->frames[frame].key)] =
+			self->orders.frequency.of[frame];
+	lru_lfu_drop(policy, frame);
+	return frame;
+}
+
+static uint32_t evict_by_frequency(struct policy *policy)
+{
+	return evict_by(policy, BY_FREQUENCY);
+}
+
+static const struct policy_type lfu_with_ghosts = {
+	.name = "lfu",
+	.size = sizeof(struct experts),
+	.init = experts_init,
+	.hit = lru_lfu_hit,
+	.insert = experts_insert,
+	.evict = evict_by_frequency,
+	.drop = lru_lfu_drop,
 };
 
 static void catcher_init(struct policy *policy)
@@ -58,21 +117,19 @@ static void catcher_init(struct policy *policy)
 	const struct recurrent_shape shape = {
 		DIFFERENCES / 4, 4, 16, SERIES_FEATURES, { 32, 16 }
 	};
+	bool is_papers = policy_is_variant(policy, "paper");
 
-	lru_lfu_init(policy);
+	experts_init(policy);
 	ddpg_init(&self->agent, &policy->arena, &shape, policy_learning_rate(policy, 0.001f));
 	shadow_cache_init(&self->shadows[BY_RECENCY], &policy->arena,
 			  policy_create_part(policy, &policy_lru, NULL));
-	shadow_cache_init(&self->shadows[BY_FREQUENCY], &policy->arena,
-			  policy_create_part(policy, &policy_lfu, NULL));
+	shadow_cache_init(
+		&self->shadows[BY_FREQUENCY], &policy->arena,
+		policy_create_part(policy, is_papers ? &policy_lfu : &lfu_with_ghosts, NULL));
 	self->step_length = CLAMP(policy->config.frames / 8, 16, TRAIN_EVERY);
 	self->window = CLAMP(policy->config.frames / self->step_length, 1, MAX_WINDOW);
 	self->chance = 0.5f;
-	self->power = policy_is_variant(policy, "paper") ? 1 : POWER;
-	if (!policy_is_variant(policy, "paper")) {
-		ghosts_init(&self->ghosts, &policy->arena, policy_ghost_count(policy, 1));
-		ARENA_NEW(&policy->arena, self->ghost_frequencies, self->ghosts.slots.limit);
-	}
+	self->power = 1;
 	self->fixed = policy_is_variant(policy, "half");
 	policy->model = self->agent.weights;
 	policy->model_size = self->agent.weight_count;
@@ -107,7 +164,7 @@ static double gain(const struct moment *from, const struct moment *to)
 
 static double reward(const struct catcher *self, const struct moment *before, bool hit)
 {
-	const struct policy *policy = &self->lru_lfu.base;
+	const struct policy *policy = &self->experts.orders.base;
 	const struct moment *now = &self->now;
 	double lately = gain(before, now), overall = gain(&(struct moment){ 0 }, now),
 	       sign = overall > 0 ? 1 : -1;
@@ -123,6 +180,7 @@ static double reward(const struct catcher *self, const struct moment *before, bo
 
 static void end_step(struct catcher *self, bool hit)
 {
+	struct policy *policy = &self->experts.orders.base;
 	struct moment *before = &self->moments[self->steps % self->window], *now = &self->now;
 
 	describe_state(self, now->state);
@@ -139,14 +197,18 @@ static void end_step(struct catcher *self, bool hit)
 	}
 	*before = *now;
 	if (self->steps++ % self->window == 0)
-		self->noise = 0.5f * (float)(random_unit(&self->lru_lfu.base.random) -
-					     random_unit(&self->lru_lfu.base.random));
+		self->noise =
+			0.5f * (float)(random_unit(&policy->random) - random_unit(&policy->random));
+	if (!policy_is_variant(policy, "paper"))
+		self->power = self->lfu_lead > 0 ? POWER_FOR_LFU : POWER_FOR_LRU;
 	self->chance =
 		powf(fmaxf(ddpg_act(&self->agent, now->state) + self->noise, 0), self->power);
 }
 
 static void watch(struct catcher *self, const struct policy_access *access, bool hit)
 {
+	struct policy *policy = &self->experts.orders.base;
+
 	if (access->unwatched || self->fixed)
 		return;
 	self->differences[self->accesses++ % DIFFERENCES] =
@@ -154,13 +216,17 @@ static void watch(struct catcher *self, const struct policy_access *access, bool
 	self->last_key = access->key;
 	self->now.accesses++;
 	self->now.hits += hit;
-	for (int expert = 0; expert < 2; expert++)
-		self->now.shadow_hits[expert] +=
-			shadow_cache_access(&self->shadows[expert], access);
+	self->lfu_lead *= 1 - 1.0 / LEAD_CACHES / policy->config.frames;
+	for (int expert = 0; expert < 2; expert++) {
+		bool shadow_hit = shadow_cache_access(&self->shadows[expert], access);
+
+		self->now.shadow_hits[expert] += shadow_hit;
+		self->lfu_lead += expert == BY_FREQUENCY ? shadow_hit : -shadow_hit;
+	}
 	if (self->accesses % self->step_length == 0)
 		end_step(self, hit);
 	if (self->accesses % TRAIN_EVERY == 0 && self->agent.remembered)
-		self->lru_lfu.base.wants_study = true;
+		policy->wants_study = true;
 }
 
 static void catcher_hit(struct policy *policy, uint32_t frame, const struct policy_access *access)
@@ -174,29 +240,13 @@ static void catcher_miss(struct policy *policy, const struct policy_access *acce
 	watch((struct catcher *)policy, access, false);
 }
 
-static void catcher_insert(struct policy *policy, uint32_t frame,
-			   const struct policy_access *access)
-{
-	struct catcher *self = (struct catcher *)policy;
-	uint32_t slot = self->ghost_frequencies ? ghosts_take(&self->ghosts, access->key) : NONE;
-
-	lru_lfu_add(&self->lru_lfu, frame, slot == NONE ? 1 : self->ghost_frequencies[slot] + 1);
-}
-
 static uint32_t catcher_evict(struct policy *policy)
 {
 	struct catcher *self = (struct catcher *)policy;
 	enum expert expert = random_unit(&policy->random) >= self->chance;
-	uint32_t frame = lru_lfu_choice(&self->lru_lfu, expert);
 
 	self->now.choices[expert]++;
-	if (frame == NONE)
-		return NONE;
-	if (self->ghost_frequencies)
-		self->ghost_frequencies[ghosts_add(&self->ghosts, policy->frames[frame].key)] =
-			self->lru_lfu.frequency.of[frame];
-	lru_lfu_drop(policy, frame);
-	return frame;
+	return evict_by(policy, expert);
 }
 
 static void catcher_study(struct policy *policy, enum policy_study step)
@@ -222,7 +272,7 @@ const struct policy_type policy_catcher = {
 	.init = catcher_init,
 	.hit = catcher_hit,
 	.miss = catcher_miss,
-	.insert = catcher_insert,
+	.insert = experts_insert,
 	.evict = catcher_evict,
 	.drop = lru_lfu_drop,
 	.study = catcher_study,

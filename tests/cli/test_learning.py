@@ -84,14 +84,15 @@ class Learning(Test):
                     blocks.append(base + i // 8 + chance.randrange(90))
                 else:
                     blocks.append(chance.randrange(80) if i % 3 == 0 else base + 10**5 + i)
-        learned, coin = self.rows(
+        *learners, coin = self.rows(
             "--policy",
-            "catcher,catcher:half",
+            "catcher,catcher:paper,catcher:half",
             "--blocks",
             100,
             write_blocks(self.tmp / "trace", blocks),
         )
-        self.assertLess(learned["miss_ratio"], coin["miss_ratio"] - 0.01)
+        for learned in learners:
+            self.assertLess(learned["miss_ratio"], coin["miss_ratio"] - 0.01, learned["policy"])
 
     @needs_blas
     @needs("gnuplot")

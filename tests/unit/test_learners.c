@@ -64,7 +64,8 @@ static struct shadow_cache start(const char *name, uint32_t frames)
 	REQUIRE(!policy_choose(name, 0, &choice, &error));
 
 	struct policy *policy =
-		policy_create(choice.type, &(struct policy_config){ .frames = frames });
+		policy_create(choice.type, &(struct policy_config){ .frames = frames,
+								    .variant = choice.variant });
 
 	REQUIRE(shadow_cache_init(&shadow, &policy->arena, policy));
 	return shadow;
@@ -95,6 +96,27 @@ TEST(mlcache_penalises_only_the_requested_file)
 TEST(lecar_opt_switches_on_evidence)
 {
 	struct shadow_cache shadow = start("lecar-opt", 2);
+
+	play(&shadow, "abbbc");
+	ck_assert_float_eq(*shadow.policy->model, 0);
+	play(&shadow, "a");
+	ck_assert_float_eq(*shadow.policy->model, 1);
+	/* c left long after its use, so that LRU would have lost it too. */
+	play(&shadow, "bbc");
+	ck_assert_float_eq(*shadow.policy->model, 1);
+	policy_destroy(shadow.policy);
+
+	shadow = start("lecar-opt", 4);
+	play(&shadow, "abbbcccdddeeeabbbccc");
+	ck_assert_float_eq(*shadow.policy->model, 1);
+	play(&shadow, "xyx");
+	ck_assert_float_eq(*shadow.policy->model, 0);
+	policy_destroy(shadow.policy);
+}
+
+TEST(lecar_opt_switches_as_the_prose_says)
+{
+	struct shadow_cache shadow = start("lecar-opt:paper", 2);
 
 	play(&shadow, "aaabc");
 	ck_assert_float_eq(*shadow.policy->model, 0);
