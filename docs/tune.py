@@ -42,10 +42,11 @@ def build(changes: dict[str, str], library: Path, work: Path) -> None:
             sys.exit(f"{HEADER} has no {name}")
     (work / HEADER).parent.mkdir(parents=True, exist_ok=True)
     (work / HEADER).write_text(text)
+    files = [source / "src/sim/main.c", *(source / "policies" / name for name in USERS), library]
     subprocess.run(
-        ["gcc", "-O2", "-std=c11", "-D_GNU_SOURCE", "-fopenmp-simd", "-o", work / "mlcachesim"]
+        ["gcc", "-O2", "-std=c11", "-D_GNU_SOURCE", "-fopenmp-simd", "-o", f"{work}/mlcachesim"]
         + [f"-I{path}" for path in (work, source, source / "src", library.parent)]
-        + [source / "src/sim/main.c", *(source / "policies" / name for name in USERS), library]
+        + [str(path) for path in files]
         + "-larchive -lz -lsqlite3 -lopenblas -lm".split(),
         check=True,
     )
@@ -86,7 +87,8 @@ def left_out(sim: Simulator, library: Path) -> Table:
         unseen[trace] = by_choice[str(changes)][trace]
     yield ["score", *tuned, "all"]
     for title, scores in (("as built", tuned), ("left out", unseen)):
-        yield [title, *percent([*map(mean, scores.values()), mean_without(scores, "")])]
+        means = [mean(rows) for rows in scores.values()]
+        yield [title, *percent([*means, mean_without(scores, "")])]
 
 
 def main() -> None:

@@ -175,9 +175,8 @@ static void observe(struct hazard *self, uint32_t frame, const struct policy_acc
 	struct block *latest = &self->latest;
 	uint64_t random = random_next(&self->base.random);
 	bool burst = age < self->ages.edges[1] * BURST_SHARE;
+	uint16_t last = ages_grain(&self->ages, self->ages.now - age);
 
-	yardstick_use(&self->yardstick, frame, hit, age != NONE,
-		      ages_grain(&self->ages, self->ages.now - age));
 	if (past.probed || age == NONE)
 		probes_end(&self->probes, access->key);
 	if (!access->index)
@@ -190,6 +189,8 @@ static void observe(struct hazard *self, uint32_t frame, const struct policy_acc
 		past.count += past.count < 6 ||
 			      (past.count < 15 && !(random & ((1u << (past.count - 4) / 2) - 1)));
 	}
+	/* After the tick, so that the block counts in the grain where it will be looked for. */
+	yardstick_use(&self->yardstick, frame, hit, age != NONE, last);
 
 	struct survival_example example = traits_of(&self->model, context, access, past, burst);
 	bool alike = access->index && !memcmp(&example, &latest->example, sizeof(example));

@@ -26,18 +26,18 @@
 #define RANKS_LAST_STEPS 64 /* of training, for which like blocks share one ranking */
 
 /* Writes. Each would save more seeks if it were more generous, and cost more hits. */
-#define DIRTY_BONUS 16	     /* ranks */
+#define DIRTY_BONUS 18	     /* ranks */
 #define WRITE_MARGIN 4	     /* by which a newcomer must beat the victim, where it costs a write */
 #define BATCH_DIVISOR 6	     /* a batch comes from this fraction of the cache */
-#define BATCH_MARGIN 4	     /* ranks above the lowest block's */
+#define BATCH_MARGIN 6	     /* ranks above the lowest block's */
 #define BATCH_CHEAP_RANK 146 /* but up to this rank any block may join */
 #define RUN_MARGIN 6	     /* likewise for the neighbours that a member takes along */
 #define RUN_CHEAP_RANK 150
-#define RUN_LOOK_BACK 16 /* blocks, for the start of a run */
+#define RUN_LOOK_BACK 8 /* blocks, for the start of a run */
 
 /* Credit against LRU: see yardstick.h. */
 #define CREDIT_ALLOWANCE 0.009f	  /* for each of LRU's misses */
 #define CREDIT_MOST_PER_FRAME 4.0 /* so that old gains cannot pay for a long loss */
-#define CREDIT_PER_LACKED 0.1f	  /* held back for each block that LRU has and the policy has not */
+#define CREDIT_PER_LACKED 0.02f	  /* held back for each block that LRU has and the policy has not */
 #define CREDIT_PAUSE_SHARE 0.125f /* of the frames, counted as lacked until credit returns */
 #define CREDIT_PAUSE_MOST 1024

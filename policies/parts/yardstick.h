@@ -34,8 +34,7 @@ struct yardstick {
 
 void yardstick_init(struct yardstick *stick, struct policy *policy, const struct ages *ages);
 
-/* An access. `known` is whether the block is remembered, and `last` then its last use, in grains.
- */
+/* An access. If the block is `known`, then `last` is the grain of its last use. */
 void yardstick_use(struct yardstick *stick, uint32_t frame, bool is_hit, bool known, uint16_t last);
 
 /* A block that comes with no access, and one that leaves: evicted, or else it has ceased to be. */
