@@ -190,10 +190,10 @@ soak: $(bin_PROGRAMS) $(check_PROGRAMS)
 	SOAK_OPERATIONS=$${OPERATIONS:-10000000} $(MAKE) check-local ONLY='soak Matrix'
 
 bench: $(bin_PROGRAMS) $(EXTRA_PROGRAMS)
-	BUILD_DIR='$(abs_builddir)' $(srcdir)/fio-jobs/run --plots . \
+	BUILD_DIR='$(abs_builddir)' $(srcdir)/fio-jobs/run --plots . --rounds $${ROUNDS:-3} \
 		--suite hits --suite files --suite slow --suite growth --suite programs \
 		--suite network --suite changes --suite tier --suite ahead --suite replays \
-		--suite cores --suite writes
+		--suite cores --suite writes --suite auto --suite advice
 
 .PHONY: soak bench
 
