@@ -5,6 +5,7 @@
 
 #include "backing/waits.h"
 #include "fs/mappings.h"
+#include "fs/notices.h"
 #include "fs/operations.h"
 #include "fs/reply.h"
 #include "fs/wire.h"
@@ -154,11 +155,18 @@ static void op_write(fuse_req_t req, fuse_ino_t ino, const char *data, size_t si
 	observe_begin(&observed, req, offset, size);
 	if (!done)
 		done = transfer_write(fs->tree, &file->handle, &observed.request, data);
+
+	int64_t taken = MAX(done, 0);
+	bool leaves_pages = !file->direct && !info->writepage && taken < (int64_t)size;
+
 	/* The kernel follows a synchronous write with an fsync, except on its direct path. */
 	finish_write(req, &file->handle, offset, done,
 		     file->direct && (info->flags & O_DSYNC || fs->config.sync),
 		     (info->flags & O_SYNC) == O_DSYNC);
 	observe_end(&observed, true);
+	/* A newer kernel keeps what we refused, and until the reply it may have a page locked. */
+	if (leaves_pages)
+		notices_drop_pages(fs, ino, offset + taken, (int64_t)size - taken);
 }
 
 static void op_fsync(fuse_req_t req, fuse_ino_t ino, int data_only, struct fuse_file_info *info)

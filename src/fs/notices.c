@@ -48,6 +48,14 @@ struct refresh_listener notices_listener(struct fs *fs)
 	return (struct refresh_listener){ expire_name, expire_node, fs };
 }
 
+void notices_drop_pages(struct fs *fs, fuse_ino_t ino, off_t offset, off_t bytes)
+{
+	fs->self_waiters++;
+	thread_will_block();
+	fuse_lowlevel_notify_inval_inode(fs->session, ino, offset, bytes);
+	fs->self_waiters--;
+}
+
 void notices_prune(struct fs *fs)
 {
 	uintptr_t nodes[PRUNE_BATCH];

@@ -35,6 +35,16 @@ def on_disk(path):
     return run("dd", f"if={path}", "bs=1M", "iflag=direct", text=False)
 
 
+def wait_for_refused_bytes_to_go(fd, offset, old):
+    """The kernel can be told to drop them only once the write has returned."""
+
+    def are_gone():
+        with contextlib.suppress(OSError):
+            return os.pread(fd, len(old), offset) == old
+
+    wait_until(are_gone)
+
+
 class FailingBacking(MountTest):
     def failing_disk(self, options, *mkfs_options):
         self.rig = self.slow_disk("cloud", *mkfs_options)
@@ -45,6 +55,26 @@ class FailingBacking(MountTest):
         mount = self.mount(options, backing=self.rig / "fs")
         self.addCleanup(make_fail, self.rig, "-")
         return mount
+
+    @needs_root
+    def test_the_kernel_does_not_keep_a_refused_write(self):
+        self.backing = self.filesystem("tmpfs", "2M")
+        run("truncate", "-s", "4M", self.backing / "a")
+        attempt("cp", "/dev/zero", self.backing / "ballast")
+        self.mount("writeback=lazy,size=1M,threads=1,dirty_expire=0.01")
+        fd = os.open(self.mnt / "a", os.O_RDWR)
+        try:
+            os.pread(fd, 10000, 3 * MIB)
+            with self.assertErrno(errno.ENOSPC):
+                for offset in range(0, 2 * MIB, 4096):
+                    os.pwrite(fd, b"x" * 4096, offset)
+            with self.assertErrno(errno.ENOSPC):
+                os.pwrite(fd, b"x" * 10000, 3 * MIB)
+            wait_for_refused_bytes_to_go(fd, 3 * MIB, bytes(10000))
+        finally:
+            (self.backing / "ballast").unlink()
+            with contextlib.suppress(OSError):
+                os.close(fd)
 
     @needs_loop
     def test_a_read_error_is_an_error_and_is_not_cached(self):
@@ -188,10 +218,14 @@ class Storm(MountTest):
             got, wanted = os.pread(fd, size, offset), copy[offset : offset + size]
             assert got == wanted[: len(got)] and bool(got) == bool(wanted), (offset, size)
         elif what == "write":
-            data = chance.randbytes(size)
-            done = os.pwrite(fd, data, offset)
-            copy.extend(bytes(max(offset - len(copy), 0)))
-            copy[offset : offset + done] = data[:done]
+            data, done = chance.randbytes(size), 0
+            try:
+                done = os.pwrite(fd, data, offset)
+                copy.extend(bytes(max(offset - len(copy), 0)))
+                copy[offset : offset + done] = data[:done]
+            finally:
+                if done < size:
+                    wait_for_refused_bytes_to_go(fd, offset, copy[offset : offset + size])
         elif what == "truncate":
             os.ftruncate(fd, MIB + offset)
             copy[:] = copy[: MIB + offset].ljust(MIB + offset, b"\0")
