@@ -64,17 +64,18 @@ struct node {
 
 	/* What the kernel was last told. */
 	_Atomic uint64_t told_size;
-	_Atomic uint32_t told_mode, told_uid, told_gid;
+	_Atomic uint32_t told_uid, told_gid;
+	_Atomic uint16_t told_mode;
 
-	uint16_t type;	     /* constant */
-	bool puts_off_doubt; /* about its copy in the tier, for as long as `seen` is trusted */
-	bool deleted;	     /* we removed its last name */
-	bool severed;	     /* no name may lead to it again */
-	bool distrusted;     /* `seen` may be out of date */
-	bool unwanted;	     /* only the kernel keeps it */
-	bool twin;	     /* another node may be the same file, though its link count says not */
-	atomic_bool shared;  /* for that or any other reason */
-	atomic_bool unread;  /* it has been opened, and never read */
+	uint16_t type;		 /* constant */
+	bool puts_off_doubt : 1; /* about its copy in the tier, for as long as `seen` is trusted */
+	bool deleted : 1;	 /* we removed its last name */
+	bool severed : 1;	 /* no name may lead to it again */
+	bool distrusted : 1;	 /* `seen` may be out of date */
+	bool unwanted : 1;	 /* only the kernel keeps it */
+	bool twin : 1;	    /* another node may be the same file, though its link count says not */
+	atomic_bool shared; /* for that or any other reason */
+	atomic_bool unread; /* it has been opened, and never read */
 
 	struct contents *_Atomic contents; /* from an open until nobody has it; see stamps.h */
 	struct descriptor *descriptor;	   /* see descriptors.h */
