@@ -50,7 +50,8 @@ static inline void add_one(struct yardstick *stick, uint16_t last)
 		if ((uint16_t)(now - stick->horizon) > AGE_GRAINS)
 			stick->horizon = now - AGE_GRAINS;
 	}
-	if (stick->held == stick->frames) {
+	stick->room = MAX(stick->room, stick->recency.count);
+	while (stick->held >= stick->room) {
 		while (!stick->counts[stick->tail % YARDSTICK_GRAINS].held)
 			stick->horizon = ++stick->tail;
 		take_one(stick, &stick->counts[stick->tail % YARDSTICK_GRAINS], true);
@@ -66,18 +67,18 @@ void yardstick_use(struct yardstick *stick, uint32_t frame, bool is_hit, bool kn
 
 	if (count)
 		take_one(stick, count, !is_hit);
-	add_one(stick, ages_grain(stick->ages, stick->ages->now));
 	if (is_hit)
 		list_remove(&stick->recency, stick->links, frame);
 	list_push(&stick->recency, stick->links, frame);
+	add_one(stick, ages_grain(stick->ages, stick->ages->now));
 	stick->credit = MIN(stick->credit + (count ? 0 : 1 + CREDIT_ALLOWANCE) - !is_hit,
 			    CREDIT_MOST_PER_FRAME * stick->frames);
 }
 
 void yardstick_restore(struct yardstick *stick, uint32_t frame, uint16_t last)
 {
-	add_one(stick, last);
 	list_push(&stick->recency, stick->links, frame);
+	add_one(stick, last);
 }
 
 void yardstick_remove(struct yardstick *stick, uint32_t frame, uint16_t last, bool is_evicted)
@@ -85,6 +86,8 @@ void yardstick_remove(struct yardstick *stick, uint32_t frame, uint16_t last, bo
 	struct grain_count *count = count_of(stick, last);
 
 	list_remove(&stick->recency, stick->links, frame);
+	if (is_evicted)
+		stick->room = stick->recency.count;
 	if (count && !is_evicted) {
 		take_one(stick, count, false);
 	} else if (count && count->lacked < count->held) {

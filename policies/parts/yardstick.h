@@ -28,6 +28,7 @@ struct yardstick {
 	uint16_t tail;
 	uint16_t horizon; /* LRU holds nothing from before this grain */
 	uint32_t frames, held, lacked;
+	uint32_t room; /* what the host lets the policy hold, which may be less than its frames */
 	double credit;
 	bool is_spent;
 };
