@@ -405,16 +405,23 @@ void name_evict_locked(struct tree *tree, struct name *name)
 	review(tree, node);
 }
 
+void name_list_last_locked(struct name *name)
+{
+	struct directory *directory = directory_of(name->parent);
+
+	TAILQ_REMOVE(&directory->children, name, in_parent);
+	TAILQ_INSERT_TAIL(&directory->children, name, in_parent);
+	name->cookie = directory->next_cookie++;
+	directory->version++;
+}
+
 static void set_present(struct name *name, mode_t type)
 {
 	struct directory *directory = directory_of(name->parent);
 
-	if (name->absent) {
-		TAILQ_REMOVE(&directory->children, name, in_parent);
-		TAILQ_INSERT_TAIL(&directory->children, name, in_parent);
-		name->cookie = directory->next_cookie++;
-	}
-	directory->version += name->absent || (name->type && type && name->type != type >> 12);
+	if (name->absent)
+		name_list_last_locked(name);
+	directory->version += name->type && type && name->type != type >> 12;
 	name->absent = false;
 	name->type = type >> 12;
 	name->listing = directory->listing;

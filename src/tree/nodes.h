@@ -246,6 +246,9 @@ void name_set_absent_locked(struct tree *tree, struct node *parent, const char *
 struct name *name_set_listed_locked(struct tree *tree, struct node *parent, const char *text,
 				    mode_t type, uint64_t number);
 
+/* Whoever is reading the directory may then see it twice. */
+void name_list_last_locked(struct name *name);
+
 /* Makes it the most recently used of the kept names; or gives it up, and perhaps frees it. */
 void name_keep_locked(struct tree *tree, struct name *name);
 void name_evict_locked(struct tree *tree, struct name *name);

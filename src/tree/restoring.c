@@ -122,6 +122,9 @@ static struct node *take_name(const struct reading *reading, const struct record
 	struct node *node = NULL;
 
 	if (name) {
+		/* So that the order does not depend on which names memory gave up. */
+		if (!name->absent && !directory_of(reading->directory)->readers)
+			name_list_last_locked(name);
 		name_keep_locked(tree, name);
 		node = name->node && entry->seen_ns && !name->node->distrusted ? name->node : NULL;
 	} else if (entry->flags & RECORD_ABSENT) {
