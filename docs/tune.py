@@ -19,14 +19,14 @@ HEADER = "policies/parts/hazard_tuning.h"
 USERS = ("hazard.c", "parts/dirty_batch.c", "parts/probes.c", "parts/yardstick.c")
 # The credit is left out: it is there for the traces that are not here.
 OTHER_VALUES = {
-    "FIRST_AGE_DIVISOR": ("14.0", "28.0"),
+    "FIRST_AGE_DIVISOR": ("17.0", "32.0"),
     "HITS_PER_TICK": ("2", "8"),
     "BURST_SHARE": ("0.25f", "1.0f"),
-    "LEARNING_RATE": ("0.05f", "0.1f"),
-    "PROBE_CHANCE": ("32", "77"),
+    "LEARNING_RATE": ("0.06f", "0.1f"),
+    "PROBE_CHANCE": ("44", "90"),
     "PROBES_PER_FRAME": ("1.0f", "1.75f"),
     "REVIEW_EVERY": ("2", "8"),
-    "RANK_SLACK": ("0", "2"),
+    "RANK_SLACK": ("1", "2"),
     "DIRTY_BONUS": ("8", "24"),
 }
 Scores = dict[str, list[float]]

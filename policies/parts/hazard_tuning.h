@@ -5,13 +5,13 @@
 #pragma once
 
 /* Time. A repeat within BURST_SHARE of the second bucket's end does not count as a wait. */
-#define FIRST_AGE_DIVISOR 20.0 /* the first bucket ends at this fraction of the frames */
+#define FIRST_AGE_DIVISOR 24.0 /* the first bucket ends at this fraction of the frames */
 #define HITS_PER_TICK 4
 #define BURST_SHARE 0.5f
 
 /* Learning. The chances are in 256ths. */
-#define LEARNING_RATE 0.07f
-#define PROBE_CHANCE 50
+#define LEARNING_RATE 0.08f
+#define PROBE_CHANCE 64
 #define PROBE_CHANCE_IN_RUN 19
 #define PROBES_PER_FRAME 1.4f
 
@@ -20,23 +20,23 @@
 #define INHERITED_CONFIDENCE 0.005f
 
 /* Keeping ranks fresh. */
-#define REVIEW_EVERY 3	    /* evictions */
-#define RANK_SLACK 1	    /* a change by so many ranks is not worth a look */
+#define REVIEW_EVERY 4	    /* evictions */
+#define RANK_SLACK 0	    /* a change by so many ranks is not worth a look */
 #define SAFE_MARGIN 8	    /* ranks above the victims' at which a block need not be watched */
 #define RANKS_LAST_STEPS 64 /* of training, for which like blocks share one ranking */
 
 /* Writes. Each would save more seeks if it were more generous, and cost more hits. */
 #define DIRTY_BONUS 18	     /* ranks */
 #define WRITE_MARGIN 4	     /* by which a newcomer must beat the victim, where it costs a write */
-#define BATCH_DIVISOR 6	     /* a batch comes from this fraction of the cache */
-#define BATCH_MARGIN 6	     /* ranks above the lowest block's */
+#define BATCH_DIVISOR 5	     /* a batch comes from this fraction of the cache */
+#define BATCH_MARGIN 12	     /* ranks above the lowest block's */
 #define BATCH_CHEAP_RANK 146 /* but up to this rank any block may join */
 #define RUN_MARGIN 6	     /* likewise for the neighbours that a member takes along */
 #define RUN_CHEAP_RANK 150
 #define RUN_LOOK_BACK 8 /* blocks, for the start of a run */
 
 /* Credit against LRU: see yardstick.h. */
-#define CREDIT_ALLOWANCE 0.009f	  /* for each of LRU's misses */
+#define CREDIT_ALLOWANCE 0.0095f  /* for each of LRU's misses */
 #define CREDIT_MOST_PER_FRAME 4.0 /* so that old gains cannot pay for a long loss */
 #define CREDIT_PER_LACKED 0.02f	  /* held back for each block that LRU has and the policy has not */
 #define CREDIT_PAUSE_SHARE 0.125f /* of the frames, counted as lacked until credit returns */
