@@ -187,7 +187,7 @@ check-local: $(bin_PROGRAMS) $(check_PROGRAMS)
 	BUILD_DIR='$(abs_builddir)' $(PYTHON) -B $(srcdir)/tests/run.py $(ONLY)
 
 soak: $(bin_PROGRAMS) $(check_PROGRAMS)
-	SOAK_OPERATIONS=$${OPERATIONS:-10000000} $(MAKE) check-local ONLY='soak Matrix'
+	SOAK_OPERATIONS=$${OPERATIONS:-10000000} $(MAKE) check-local ONLY='soak test_matrix.'
 
 bench: $(bin_PROGRAMS) $(EXTRA_PROGRAMS)
 	BUILD_DIR='$(abs_builddir)' $(srcdir)/fio-jobs/run --plots . --rounds $${ROUNDS:-3} \

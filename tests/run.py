@@ -45,11 +45,16 @@ def run_python_tests(wanted: list[str], left_out: str | None) -> Totals:
     return result.testsRun - len(bad) - len(result.skipped), len(bad), len(result.skipped)
 
 
-def run_all() -> list[Totals]:
+def run_chosen(wanted: list[str], left_out: str | None = None) -> list[Totals]:
+    totals = [run_unit_tests()] if not wanted or "unit" in wanted else []
+    return [*totals, run_python_tests(wanted, left_out)]
+
+
+def run_side_by_side(wanted: list[str]) -> list[Totals]:
     with tempfile.TemporaryFile("w+", errors="replace") as log:
         command = [sys.executable, "-B", __file__, BESIDE]
         with subprocess.Popen(command, stdout=log, stderr=subprocess.STDOUT):
-            totals = [run_unit_tests(), run_python_tests([], BESIDE)]
+            totals = run_chosen(wanted, BESIDE)
         log.seek(0)
         *lines, last = log.readlines() or [""]
     found = re.fullmatch(r"(\d+) passed, (\d+) failed, (\d+) skipped\n", last)
@@ -60,11 +65,8 @@ def run_all() -> list[Totals]:
 def main() -> int:
     wanted = sys.argv[1:]
     os.environ.setdefault("BUILD_DIR", str(TESTS.parent / "build"))
-    if wanted:
-        totals = [run_unit_tests()] if "unit" in wanted else []
-        totals.append(run_python_tests(wanted, None))
-    else:
-        totals = run_all()
+    splits = not wanted or (BESIDE in wanted and len(wanted) > 1)
+    totals = run_side_by_side(wanted) if splits else run_chosen(wanted)
     passed, failed, skipped = map(sum, zip(*totals))
     print(f"{passed} passed, {failed} failed, {skipped} skipped")
     return 1 if failed or not passed else 0
