@@ -38,6 +38,7 @@
 /* Credit against LRU: see yardstick.h. */
 #define CREDIT_ALLOWANCE 0.0095f  /* for each of LRU's misses */
 #define CREDIT_MOST_PER_FRAME 4.0 /* so that old gains cannot pay for a long loss */
-#define CREDIT_PER_LACKED 0.02f	  /* held back for each block that LRU has and the policy has not */
+#define CREDIT_PER_LACKED 0.018f  /* held back for each block that LRU has and the policy has not  \
+				   */
 #define CREDIT_PAUSE_SHARE 0.125f /* of the frames, counted as lacked until credit returns */
 #define CREDIT_PAUSE_MOST 1024
