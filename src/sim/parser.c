@@ -8,12 +8,18 @@
 #include <string.h>
 
 /* A title or a header has words, and few numbers. A damaged first request must not pass for one. */
-static bool could_be_heading(const struct fields *fields, const char *line)
+static bool could_be_heading(const struct parser *parser, const char *line)
 {
+	const struct fields *fields = &parser->fields;
+	bool fits_header = !strcmp(parser->dialect.format->name, "csv") &&
+			   fields->count == strlen(parser->dialect.columns);
 	size_t numbers = 0, letters = 0;
 
-	for (size_t i = 0; i < fields->count; i++)
+	for (size_t i = 0; i < fields->count; i++) {
+		if (fits_header && isdigit((unsigned char)*fields->at[i]))
+			return false;
 		numbers += field_is_number(fields->at[i]);
+	}
 	for (const char *c = line; *c && letters < 3; c++)
 		letters = isalpha((unsigned char)*c) ? letters + 1 : 0;
 	if (fields->count > 1 && field_is_number(fields->at[0]) &&
@@ -54,7 +60,7 @@ enum line_kind parser_take(struct parser *parser, const char *line, struct recor
 
 	enum line_kind kind = dialect->format->parse(dialect, fields, record, error);
 
-	if (kind != LINE_BAD || parser->in_data || !could_be_heading(fields, line)) {
+	if (kind != LINE_BAD || parser->in_data || !could_be_heading(parser, line)) {
 		parser->in_data |=
 			kind == LINE_REQUEST || (kind == LINE_OTHER && !*dialect->columns);
 		return kind;

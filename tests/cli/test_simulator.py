@@ -222,6 +222,11 @@ class Simulator(Test):
                     f"trace:{place + 1}:",
                 )
 
+    def test_a_bad_first_line_under_a_header_is_no_title(self):
+        for bad in ("2024-03-01T10:00:00,R,NaN,4096", "2024-03-01T10:00:00,Read,n/a,n/a"):
+            text = f"time,op,offset,size\n{bad}\n" + "2024-03-01T10:00:01,W,4096,4096\n" * 9
+            self.assertRefused(["mlcachesim", self.trace(text)], "trace:2:")
+
     @needs("zstd")
     def test_a_truncated_archive_is_an_error(self):
         text = WITH_WRITES["msr"].encode() * 30
