@@ -141,12 +141,12 @@ mlcachefs_SOURCES = \
 	src/daemon/pinning.c src/daemon/pinning.h src/daemon/places.c src/daemon/places.h \
 	src/daemon/remount.c src/daemon/remount.h src/daemon/state.c src/daemon/state.h \
 	src/daemon/tuning.c src/daemon/tuning.h src/daemon/warm.c src/daemon/warm.h \
-	src/fs/askers.h src/fs/attributes.c src/fs/config.h src/fs/data.c src/fs/delays.c \
+	src/fs/askers.h src/fs/attributes.c src/fs/data.c src/fs/delays.c \
 	src/fs/delays.h src/fs/directories.c src/fs/flights.c src/fs/flights.h src/fs/fs.h \
 	src/fs/loop.c src/fs/loop.h src/fs/mappings.c src/fs/mappings.h src/fs/names.c \
 	src/fs/notices.c src/fs/notices.h src/fs/open.c src/fs/operations.h src/fs/reply.c \
 	src/fs/reply.h src/fs/retries.c src/fs/retries.h src/fs/rights.c src/fs/rights.h \
-	src/fs/session.c src/fs/session.h src/fs/wire.c src/fs/wire.h src/fs/xattrs.c
+	src/fs/session.c src/fs/session.h src/fs/settings.h src/fs/wire.c src/fs/wire.h src/fs/xattrs.c
 mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(URING_LIBS) $(XXHASH_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
 
 mlcachectl_SOURCES = \

@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "cache/cache.h"
-#include "fs/config.h"
+#include "fs/settings.h"
 #include "insight/processes.h"
 #include "tree/trust.h"
 

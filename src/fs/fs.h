@@ -6,8 +6,8 @@
 #include <fuse_lowlevel.h>
 
 #include "ahead/paths.h"
-#include "fs/config.h"
 #include "fs/delays.h"
+#include "fs/settings.h"
 #include "insight/trays.h"
 #include "tree/handles.h"
 

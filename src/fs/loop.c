@@ -249,7 +249,8 @@ static void process(struct server *server, size_t bytes)
 		pthread_mutex_unlock(&loop->lock);
 	}
 	wire_inspect(loop->fs, server->buffer, bytes);
-	if (flight_begin(loop->fs, server - loop->servers, server->buffer))
+	if (flight_begin(loop->fs, server - loop->servers, server->buffer) &&
+	    !wire_declines(loop->fs, server->buffer))
 		carry_out(loop->fs, &request);
 	if (loop->fs->tree->unwanted_count >= PRUNE_AT)
 		notices_prune(loop->fs);

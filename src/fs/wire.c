@@ -14,6 +14,7 @@
 #include "fs/flights.h"
 
 #define ALLOW_MMAP_FLAG2 (UINT32_C(1) << (36 - 32))
+#define LAST_KNOWN_OPCODE 51 /* FUSE_TMPFILE */
 
 static _Thread_local bool kills_privileges;
 static _Thread_local struct {
@@ -64,6 +65,17 @@ static ssize_t send_reply(int fd, struct iovec *vectors, int count, void *fs)
 	}
 	offer.pending = false;
 	return writev(fd, vectors, count);
+}
+
+bool wire_declines(struct fs *fs, const void *request)
+{
+	const struct fuse_in_header *header = request;
+	struct fuse_out_header reply = { sizeof(reply), -ENOSYS, header->unique };
+
+	if (header->opcode <= LAST_KNOWN_OPCODE)
+		return false;
+	send_reply(fuse_session_fd(fs->session), &(struct iovec){ &reply, sizeof(reply) }, 1, fs);
+	return true;
 }
 
 static ssize_t receive(int fd, void *buffer, size_t bytes, void *fs)

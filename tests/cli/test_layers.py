@@ -20,8 +20,8 @@ MAY_INCLUDE = {
     "sim": "ahead insight model policies store tier/model.h",
     "ctl": "cache/counters.h control insight/latency.h store",
     "fs": "ahead/paths.h backing/caller.h backing/waits.h insight tree",
-    "daemon": """backing cache/cache.h cache/learned.h cache/usage.h control fs/config.h fs/fs.h
-        fs/loop.h fs/notices.h fs/session.h insight store tier/pins.h tree""",
+    "daemon": """backing cache/cache.h cache/learned.h cache/usage.h control fs/fs.h fs/loop.h
+        fs/notices.h fs/session.h fs/settings.h insight store tier/pins.h tree""",
 }
 LIBRARIES = {
     "fuse": "fs",
@@ -90,6 +90,9 @@ class Layers(Test):
             for used in re.findall(r"#include <(?:linux/)?([a-z0-9]+)", path.read_text()):
                 self.assertEqual(LIBRARIES.get(used, layer), layer, (name, used))
         self.assertNoCircle({k: re.findall(r"(?<!\S)\w+", v) for k, v in MAY_INCLUDE.items()})
+
+    def test_no_header_hides_what_configure_found(self):
+        self.assertEqual([name for name in sources("*.h") if name.endswith("/config.h")], [])
 
     def test_no_headers_include_each_other(self):
         self.assertNoCircle({name: includes(path) for name, path in sources("*.h").items()})

@@ -25,6 +25,10 @@ class Posix(MountTest):
         self.b.unlink()
         self.assertEqual((self.a.read_text(), self.a.stat().st_nlink), ("two", 1))
 
+    def test_asking_for_a_birth_time_is_answered(self):
+        self.a.write_text("one")
+        self.assertEqual(run("stat", "-c", "%s %W", self.a, timeout=20), "3 0\n")
+
     def test_symlinks_and_special_files(self):
         self.a.symlink_to("x" * 1000)
         os.utime(self.a, ns=(1, 2), follow_symlinks=False)
