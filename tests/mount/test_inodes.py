@@ -42,9 +42,10 @@ class Nameless(MountTest):
                 self.assertEqual(os.pread(fd, 9999, 0), b"")
                 os.write(fd, noise(9999, number))
                 self.assertEqual(os.pread(fd, 9999, 0), noise(9999, number))
-                with self.assertErrno(errno.ENOENT):
-                    self.link(fd, "a")
         self.assertEqual(mount.stats()["backing_writes"], 0)
+        with opened(self.mnt, os.O_TMPFILE | os.O_RDWR | os.O_EXCL) as fd:
+            with self.assertErrno(errno.ENOENT):
+                self.link(fd, "a")
         self.assertEqual(os.listdir(self.backing), [])
 
 
