@@ -41,11 +41,12 @@ class LateErrors(BackingTest):
 class Streams(BackingTest):
     def test_what_is_written_in_order_arrives(self):
         self.mount("writeback=lazy,size=1M", backing=self.rclone())
+        served = self.server / "a"
         for size in (0, 1, 5000, MIB, 3 * MIB + 1):
             (self.tmp / "source").write_bytes(noise(size, size))
             for copy in ("cp source mnt/a", "dd if=source of=mnt/a bs=1001", "cat source >mnt/a"):
                 run("sh", "-c", copy, cwd=self.tmp)
-                wait_until(lambda: (self.server / "a").read_bytes() == noise(size, size), 5)
+                wait_until(lambda: served.exists() and served.read_bytes() == noise(size, size), 5)
                 self.assertTrue((self.mnt / "a").read_bytes() == noise(size, size), (copy, size))
 
     def test_a_write_out_of_order_fails_as_it_does_there(self):

@@ -231,6 +231,8 @@ class StaleTrust(Trusting):
 
 
 class Bound(BackingTest):
+    """On a busy machine any backing seems slow, and the guesser's survey then fills too."""
+
     def populate(self, directories, names):
         self.backing = self.filesystem("tmpfs")
         for directory in range(directories):
@@ -245,7 +247,7 @@ class Bound(BackingTest):
 
     def test_an_entry_takes_at_most_400_bytes(self):
         self.populate(500, 100)
-        mount = self.mount("metadata_ttl=forever")
+        mount = self.mount("metadata_ttl=forever,prefetch=off")
         before = mount.memory("RssAnon")
         self.walk(50000)
         stats = mount.stats()
@@ -255,14 +257,18 @@ class Bound(BackingTest):
 
     @needs_prune
     def test_a_tree_or_a_directory_far_larger_than_the_bound(self):
-        for shape in ((1000, 100), (1, 100000)):
+        for shape, options, survey in (
+            ((1000, 100), "prefetch=off", 0),
+            ((1, 100000), "prefetch=off", 0),
+            ((1000, 100), "", 6 * MIB),
+        ):
             self.populate(*shape)
-            mount = self.mount("metadata_ttl=forever,metadata_size=4M")
+            mount = self.mount(f"metadata_ttl=forever,metadata_size=4M,{options}")
             before = mount.memory("RssAnon")
             for _ in range(2):
                 self.walk(100000)
                 self.assertLessEqual(mount.stats()["metadata_bytes"], 4 * MIB)
-                self.assertLess(mount.memory("RssAnon") - before, 6 * MIB)
+                self.assertLess(mount.memory("RssAnon") - before, 6 * MIB + survey)
             mount.unmount()
 
     def test_removing_a_directory_as_it_is_read(self):
