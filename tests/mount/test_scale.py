@@ -80,8 +80,8 @@ class Scale(MountTest):
         script = """mlcachefs backing mnt -o size=auto,size_min=8M,size_max=1G,state=none,policy=lru
             trap 'fusermount3 -u mnt' EXIT
             for i in 1 2 3; do dd if=mnt/a of=/dev/null bs=1M iflag=direct; done; mlcachectl stats mnt --json
-            python3 -c 'import time; held = [(b"x" * 2**21, time.sleep(0.1)) for _ in range(45)]; time.sleep(1)'
-            mlcachectl stats mnt --json"""
+            python3 -c 'import os, time; held = [(b"x" * 2**21, time.sleep(0.1)) for _ in range(45)]
+time.sleep(1); os.system("mlcachectl stats mnt --json")'"""
         before, after = (
             json.loads(line)["size_bytes"]
             for line in run(TOOLS / "capped", 160, "sh", "-ec", script, cwd=self.tmp).splitlines()
