@@ -46,6 +46,28 @@ static size_t node_bytes(mode_t type)
 	return sizeof(struct node) + (type == S_IFDIR ? sizeof(struct directory) : 0);
 }
 
+static bool is_number_taken(const struct tree *tree, const struct node *node)
+{
+	uint64_t hash = hash_u64(node->number);
+
+	for (struct table_item *item = NULL; (item = table_find(&tree->nodes, hash, item));)
+		if (item != &node->item &&
+		    CONTAINER_OF(item, struct node, item)->number == node->number)
+			return true;
+	return false;
+}
+
+void node_set_number_locked(struct tree *tree, struct node *node, uint64_t number, uint64_t links)
+{
+	node->number = number;
+	if (!node_makes_up_numbers(node) || (links > 1 && node->type != S_IFDIR))
+		return;
+	while (is_number_taken(tree, node))
+		node->number = hash_u64(node->number + (uint64_t)now_ns());
+	table_remove(&tree->nodes, &node->item);
+	table_add(&tree->nodes, &node->item, hash_u64(node->number));
+}
+
 struct node *node_create_locked(struct tree *tree, struct backing_mount *mount,
 				const struct backing_stat *stat)
 {
@@ -62,7 +84,9 @@ struct node *node_create_locked(struct tree *tree, struct backing_mount *mount,
 	node->mount = mount;
 	node->type = stat->st.st_mode & S_IFMT;
 	node->identity = stat->identity;
-	node->number = tree_number(tree, stat->identity.device, stat->identity.inode);
+	node_set_number_locked(tree, node,
+			       tree_number(tree, stat->identity.device, stat->identity.inode),
+			       stat->st.st_nlink);
 	node->references = 1;
 	if (node->type == S_IFDIR) {
 		TAILQ_INIT(&directory_of(node)->children);

@@ -202,6 +202,13 @@ struct node *node_by_identity_locked(const struct tree *tree, const struct backi
  */
 uint64_t tree_number(const struct tree *tree, uint64_t device, uint64_t inode);
 
+/*
+ * A node keeps its number when it is renamed, and a backing that makes numbers of names gives that
+ * one to the next file of the old name. The newcomer then gets another, lest diff, cp and find take
+ * the two for one. A file with several links may well be another's twin, and keeps the backing's.
+ */
+void node_set_number_locked(struct tree *tree, struct node *node, uint64_t number, uint64_t links);
+
 /* Someone else took its last name, and the backing goes by names: it would describe another file.
  */
 bool node_is_mute(struct tree *tree, const struct node *node);

@@ -101,7 +101,7 @@ static struct node *take_node(const struct reading *reading, const struct record
 	if (!node)
 		return NULL;
 	take_attributes(reading, entry, node);
-	node->number = entry->number;
+	node_set_number_locked(tree, node, entry->number, node->seen.links);
 	if (node->type == S_IFDIR) {
 		directory_of(node)->token = entry->token;
 		directory_of(node)->record = entry->token ? RECORD_UNREAD : RECORD_READ;

@@ -117,6 +117,18 @@ class Identity(BackingTest):
         left = {path.parent.name: path.read_text() for path in volume.glob("*/file")}
         self.assertEqual(left, {"a": "in a", "c": "in c"})
 
+    def test_a_new_file_does_not_get_the_number_of_a_renamed_one(self):
+        backing = self.rclone()
+        script = """echo old >a; mv a b; echo new >a
+            mkdir d; touch d/f; mv d e; mkdir d; touch d/f; mv e d/c
+            find . -printf '%i\\n'"""
+        for number, options in enumerate(("", "metadata_ttl=forever")):
+            (backing / str(number)).mkdir()
+            mount = self.mount(options, backing=backing / str(number))
+            self.assertEqual(len(set(run("sh", "-ec", script, cwd=self.mnt).split())), 7)
+            self.assertIn("> old", attempt("diff", "a", "b", cwd=self.mnt).stdout)
+            mount.unmount()
+
     def test_a_descriptor_outlives_a_copy_up(self):
         self.mount(backing=self.overlay())
         with opened(self.mnt / "dir/file") as fd, opened(self.mnt / "dir") as directory:
