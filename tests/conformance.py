@@ -223,9 +223,9 @@ class Wanderer:
     def attributes(self, found):
         return [st if isinstance(st, str) else essence(st) for st in found]
 
-    def listing(self, top, mode="%M %n"):
+    def listing(self, top, mode="%M %n", *summed):
         lines = run("find", ".", "-printf", rf"%p {mode} %U %G %l\n", cwd=top)
-        sums = attempt("find", ".", "-type", "f", "-exec", "cksum", "{}", "+", cwd=top)
+        sums = attempt("find", ".", "-type", "f", *summed, "-exec", "cksum", "{}", "+", cwd=top)
         return visible((lines + sums.stdout + sums.stderr).splitlines())
 
     def compare(self, trees, step, label):

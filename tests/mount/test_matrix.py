@@ -3,6 +3,7 @@ The exerciser and the conformance test on every kind of backing, with another di
 bare backing as the oracle. SOAK_OPERATIONS makes the runs long.
 """
 
+import fcntl
 import os
 import stat
 
@@ -33,6 +34,29 @@ def plain_essence(st, is_open, counts_links):
         0 if stat.S_ISDIR(st.st_mode) else st.st_size
     )
     return stat.filemode(st.st_mode & ~0o7000), st.st_uid, st.st_gid, links, size
+
+
+def name_of(fd):
+    return os.readlink(f"/proc/self/fd/{fd}")
+
+
+def suits_a_stream(step, bare):
+    """
+    Without its cache, rclone reads nothing from a file whose upload is under way, whatever size it
+    shows. Of two writers, one is refused or not as it races the other's close. It takes a reader
+    with O_APPEND or O_TRUNC for a writer, and makes names that are too long for it to upload.
+    """
+    writers = [fd for fd in bare.fds if fcntl.fcntl(fd, fcntl.F_GETFL) & os.O_ACCMODE]
+    uploading, slot = [name_of(fd) for fd in writers], bare.fds[step.slot]
+    if step.call == "read" and slot not in writers and os.fstat(slot).st_size:
+        return name_of(slot) not in uploading
+    if step.call in ("write", "ftruncate") and name_of(slot) == str(bare.top / "a"):
+        return False  # every slot starts as a writer of it
+    if step.call in ("open", "reopen") and step.flags & (os.O_ACCMODE | os.O_APPEND | os.O_TRUNC):
+        name = name_of(slot) if step.call == "reopen" else str(bare.top / step.path)
+        if name in uploading or not step.flags & os.O_ACCMODE:
+            return False
+    return "n" * 254 not in step.path + step.other
 
 
 @on_each(KINDS)
@@ -84,6 +108,11 @@ class Matrix(BackingTest, Wanderer):
         step.timed &= self.kind in POSIX and step.call != "truncate"
         if step.call in SKIPPED.get(self.kind, () if self.kind in POSIX else ("setacl",)):
             return False
+        if self.kind not in POSIX and step.call in ("fchmod", "fchown", "futimens", "fsetxattr"):
+            # They find a file by its name, so on a removed one these work or not by chance.
+            return not name_of(bare.fds[step.slot]).endswith(" (deleted)")
+        if self.kind == "rclone" and not suits_a_stream(step, bare):
+            return False
         if self.kind == "ntfs" and "rename" in step.call:
             # Between two links of a file POSIX says to do nothing, and ntfs-3g removes one.
             found = [outcome(os.lstat, bare.top / path) for path in (step.path, step.other)]
@@ -95,7 +124,7 @@ class Matrix(BackingTest, Wanderer):
             "truncate",
         ):
             # It loses track of an open file that is changed by name, and may bring an old name back.
-            held = [os.readlink(f"/proc/self/fd/{fd}") + "/" for fd in bare.fds]
+            held = [name_of(fd) + "/" for fd in bare.fds]
             named = tuple(f"{bare.top / path}/" for path in (step.path, step.other))
             return not any(path.startswith(named) for path in held)
         if self.kind == "sshfs" and step.call in ("chown", "utimensat") and step.variant:
@@ -119,7 +148,10 @@ class Matrix(BackingTest, Wanderer):
         ]
 
     def listing(self, top):
-        return super().listing(top, "%M %n" if self.kind in POSIX else "%y")
+        if self.kind in POSIX:
+            return super().listing(top)
+        # rclone cannot open an empty file whose directory was renamed before the upload.
+        return super().listing(top, "%y", "-size", "+0")
 
     def check_conformance(self, kind):
         self.kind, top = kind, self.make_backing(kind)
