@@ -92,6 +92,9 @@ static int bind_locked(struct tree *tree, struct finding *finding, struct backin
 	if (is_new && !finding->made && !backing_trusts(mount, TRUST_UNLINK) &&
 	    node->type == S_IFREG)
 		look_for_twin(tree, finding);
+	if (is_new && !finding->made && node->type == S_IFREG && finding->stat.st.st_nlink <= 1 &&
+	    directory_of(finding->parent)->has_stray_twin)
+		node_mark_twin_locked(node);
 	if (finding->made && !backing_trusts(mount, TRUST_NUMBERS))
 		doubt_other_spellings(tree, finding);
 	LIST_FIRST(&node->names)->told = is_remembered(finding->kind);

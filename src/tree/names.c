@@ -339,6 +339,18 @@ static void swap_names_locked(struct tree *tree, const struct subject *from,
 		forget_absence_locked(tree, from);
 }
 
+/* They may have been two links of one file, and then the backing has done nothing. */
+static void doubt_rename_of_twins(struct tree *tree, const struct subject *from)
+{
+	struct backing_stat stat;
+	bool is_left = backing_stat(from->directory_fd, from->name, &stat) != -ENOENT;
+
+	tree_lock(tree);
+	directory_of(from->parent)->has_stray_twin |= is_left;
+	tree_unlock(tree);
+	trust_withdraw_name(tree, from->parent, from->name);
+}
+
 static int rename_subjects(struct tree *tree, struct subject *from, struct subject *to,
 			   unsigned flags)
 {
@@ -380,9 +392,8 @@ static int rename_subjects(struct tree *tree, struct subject *from, struct subje
 	if (from->parent != to->parent)
 		parent_end_change(tree, from->parent, from->directory_fd, from->start_ns, -left,
 				  NULL);
-	/* They may have been two links of one file, and then the backing has done nothing. */
-	if (from->node && to->node && from->node->shared && to->node->shared)
-		trust_withdraw_name(tree, from->parent, from->name);
+	if (!exchange && from->node && to->node && from->node->shared && to->node->shared)
+		doubt_rename_of_twins(tree, from);
 	if (!by_name.node)
 		look_again(tree, from, to->directory_fd, to->name);
 	look_again(tree, to, exchange ? from->directory_fd : to->fd, exchange ? from->name : "");

@@ -91,6 +91,19 @@ class Links(BackingTest):
         mount.unmount()
         self.assertEqual((backing / "b").read_bytes(), b"newer")
 
+    def test_a_rename_between_two_links_leaves_them_one_file(self):
+        backing, a, b = self.sshfs(), self.mnt / "a", self.mnt / "b"
+        for number, options in enumerate(("writeback=lazy,dirty_expire=100", "metadata_ttl=99")):
+            (backing / str(number)).mkdir()
+            mount = self.mount(options, backing=backing / str(number))
+            a.write_text("first")
+            os.link(a, b)
+            a.rename(b)
+            for written, other, text in ((a, b, "the second"), (b, a, "and the third")):
+                written.write_text(text)
+                self.assertEqual(other.read_text(), text)
+            mount.unmount()
+
     def check_appends_through_both_names(self, kind):
         self.mount("writeback=lazy,dirty_expire=100", backing=self.make_backing(kind))
         (self.mnt / "a").write_text("0")
