@@ -16,8 +16,8 @@
 #define PROBES_PER_FRAME 1.4f
 
 /* What stays of a saved model, whose workload may have been another. */
-#define INHERITED_WEIGHTS 0.6f
-#define INHERITED_CONFIDENCE 0.005f
+#define INHERITED_WEIGHTS 0.33f
+#define INHERITED_CONFIDENCE 0.001f
 
 /* Keeping ranks fresh. */
 #define REVIEW_EVERY 4	    /* evictions */
@@ -38,7 +38,6 @@
 /* Credit against LRU: see yardstick.h. */
 #define CREDIT_ALLOWANCE 0.0095f  /* for each of LRU's misses */
 #define CREDIT_MOST_PER_FRAME 4.0 /* so that old gains cannot pay for a long loss */
-#define CREDIT_PER_LACKED 0.018f  /* held back for each block that LRU has and the policy has not  \
-				   */
+#define CREDIT_PER_LACKED 0.018f  /* held back for each block that only LRU has */
 #define CREDIT_PAUSE_SHARE 0.125f /* of the frames, counted as lacked until credit returns */
 #define CREDIT_PAUSE_MOST 1024
