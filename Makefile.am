@@ -9,8 +9,8 @@ bin_PROGRAMS = mlcachefs mlcachectl mlcachesim
 dist_man_MANS = man/mlcachefs.8 man/mlcachectl.8 man/mlcachesim.1
 
 dist_doc_DATA = README.md \
-	docs/ahead.md docs/architecture.md docs/hazard.md docs/hits.svg docs/misses.svg docs/performance.md \
-	docs/policies.md docs/safety.md docs/state.md docs/tier.md docs/writes.svg
+	docs/ahead.md docs/architecture.md docs/hazard.md docs/misses.svg docs/network.svg \
+	docs/performance.md docs/policies.md docs/safety.md docs/state.md docs/tier.md docs/writes.svg
 examplesdir = $(docdir)/examples
 dist_examples_DATA = dist/mnt-cached.mount
 nobase_dist_pkgdata_SCRIPTS = fio-jobs/run

@@ -65,14 +65,16 @@ class Session:
 
 
 def plot(rows: Sequence[Row], path: Path) -> None:
-    """Bars of each contender's speed, as a multiple of bindfs's or else of the first's."""
+    """Bars of each contender's speed, as a multiple of bindfs's, sshfs's or the first's."""
     rows = [row for row in rows if row.unit in ("s", "IOPS", "tps") and "buffered" not in row.job]
     names = list(dict.fromkeys(name for row in rows for name in row.samples))
     if not rows:
         return
-    base = "bindfs" if "bindfs" in names else names[0]
+    base = next(name for name in ("bindfs", "sshfs", names[0]) if name in names)
+    if base == "sshfs" and not all(base in row.samples for row in rows):
+        base = names[0]
     rows = [row for row in rows if base in row.samples]
-    names = [name for name in names if name != "bare" and any(name in row.samples for row in rows)]
+    names = [name for name in names if any(name in row.samples for row in rows)]
 
     def speed(row: Row, name: str) -> str:
         known = name in row.samples and base in row.samples
