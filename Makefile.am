@@ -140,14 +140,16 @@ mlcachefs_SOURCES = \
 	src/daemon/daemon.h src/daemon/histories.c src/daemon/histories.h src/daemon/main.c \
 	src/daemon/pinning.c src/daemon/pinning.h src/daemon/places.c src/daemon/places.h \
 	src/daemon/remount.c src/daemon/remount.h src/daemon/state.c src/daemon/state.h \
-	src/daemon/tuning.c src/daemon/tuning.h src/daemon/warm.c src/daemon/warm.h \
+	src/daemon/tuning.c src/daemon/tuning.h src/daemon/utab.c src/daemon/utab.h \
+	src/daemon/warm.c src/daemon/warm.h \
 	src/fs/askers.h src/fs/attributes.c src/fs/data.c src/fs/delays.c \
 	src/fs/delays.h src/fs/directories.c src/fs/flights.c src/fs/flights.h src/fs/fs.h \
 	src/fs/loop.c src/fs/loop.h src/fs/mappings.c src/fs/mappings.h src/fs/names.c \
 	src/fs/notices.c src/fs/notices.h src/fs/open.c src/fs/operations.h src/fs/reply.c \
 	src/fs/reply.h src/fs/retries.c src/fs/retries.h src/fs/rights.c src/fs/rights.h \
 	src/fs/session.c src/fs/session.h src/fs/settings.h src/fs/wire.c src/fs/wire.h src/fs/xattrs.c
-mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(URING_LIBS) $(XXHASH_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
+mlcachefs_LDADD = libmlcache.a $(FUSE_LIBS) $(MOUNT_LIBS) $(URING_LIBS) $(XXHASH_LIBS) \
+	$(SQLITE_LIBS) $(BLAS_LIBS)
 
 mlcachectl_SOURCES = \
 	src/ctl/advise.c src/ctl/formats.c src/ctl/formats.h src/ctl/main.c src/ctl/pin.c \

@@ -16,6 +16,7 @@ saved_flags=$CPPFLAGS
 CPPFLAGS="$CPPFLAGS $FUSE_CFLAGS -D_FILE_OFFSET_BITS=64 -DFUSE_USE_VERSION=314"
 AC_CHECK_MEMBERS([struct fuse_lowlevel_ops.tmpfile], [], [], [[#include <fuse_lowlevel.h>]])
 CPPFLAGS=$saved_flags
+PKG_CHECK_MODULES([MOUNT], [mount >= 2.30])
 PKG_CHECK_MODULES([URING], [liburing >= 2.0])
 PKG_CHECK_MODULES([SQLITE], [sqlite3 >= 3.31])
 PKG_CHECK_MODULES([XXHASH], [libxxhash >= 0.8])

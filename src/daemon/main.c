@@ -18,6 +18,7 @@
 #include "daemon/remount.h"
 #include "daemon/state.h"
 #include "daemon/tuning.h"
+#include "daemon/utab.h"
 #include "fs/loop.h"
 #include "fs/session.h"
 #include "tree/fetching.h"
@@ -207,6 +208,7 @@ static int run(struct daemon *daemon, int ready_fd)
 	if (good && (chdir("/") || !(loop = loop_start(&daemon->fs))))
 		good = !FAIL(&error, "cannot start serving: %s", strerror(errno));
 	if (good) {
+		utab_add(daemon->mountpoint);
 		state_start(daemon);
 		if (ready_fd >= 0) {
 			go_to_background(ready_fd);
@@ -219,6 +221,7 @@ static int run(struct daemon *daemon, int ready_fd)
 		if ((pushed = session_push_pages(&daemon->fs)))
 			log_error("cannot write pages that are mapped: %s", strerror(-pushed));
 		loop_stop(loop);
+		utab_remove(daemon->mountpoint);
 	} else {
 		log_error("%s", error.text);
 		if (control)

@@ -28,6 +28,7 @@ LIBRARIES = {
     "liburing": "backing",
     "sqlite3": "store",
     "xxhash": "tier",
+    "libmount": "daemon",
     "archive": "sim",
     "zlib": "sim",
     "cblas": "model",

@@ -16,6 +16,7 @@ class Installed(MountTest):
             f"mounthelperdir={self.tmp}/sbin",
         )
         start = "ln -s $PWD/usr/bin/mlcachefs sbin; mount -t overlay -o lowerdir=sbin:/sbin overlay /sbin"
+        start += "; mkdir -p /run/mount; mount -t tmpfs none /run/mount"
         return run("unshare", "-m", "sh", "-ec", f"{start}\n{script}", cwd=self.tmp)
 
     @needs_root
@@ -36,12 +37,25 @@ class Installed(MountTest):
         output = self.installed(
             """mount -t tmpfs -o size=1M none backing; head -c 1M /dev/zero >backing/filler
             mount -t mlcachefs $PWD/backing mnt -o writeback=lazy,state=none; echo text >mnt/a
-            umount mnt 2>&1 || echo "status $?"
+            for path in mnt $PWD/mnt $PWD/mnt/ "-c $PWD/mnt"; do umount $path 2>&1 || echo "status $?"; done
             rm backing/filler; umount mnt; cat backing/a
             mlcachefs -f backing mnt -o state=none & until mountpoint -q mnt; do sleep 0.01; done
             ls mnt >/dev/null; kill -9 $!; wait $! || umount mnt; ls -d mnt"""
         )
-        self.assertRegex(output, "No space left on device.*\nstatus 32\ntext\nmnt\n$")
+        self.assertRegex(output, "^(.*No space left on device.*\nstatus 32\n){4}text\nmnt\n$")
+
+    @needs_root
+    def test_the_line_in_utab_goes_with_the_mount_and_spares_that_of_mount(self):
+        output = self.installed(
+            """for stop in 'umount $PWD/mnt' 'fusermount3 -u mnt' 'kill $!'; do
+                mlcachefs -f backing mnt -o state=none &
+                until grep -qs "SRC=mlcachefs-$! " /run/mount/utab; do sleep 0.01; done
+                eval "$stop"; wait $!; wc -l </run/mount/utab
+            done
+            mount -t mlcachefs $PWD/backing mnt -o state=none,x-mine; findmnt -mno options $PWD/mnt | grep -o 'x-.*'
+            umount $PWD/mnt; wc -l </run/mount/utab"""
+        )
+        self.assertEqual(output.split(), ["0", "0", "0", "x-mine", "0"])
 
     @needs_root
     def test_mount_and_fstab(self):
