@@ -99,7 +99,8 @@ libmlcache_a_SOURCES = \
 	src/tier/reading.c src/tier/records.c src/tier/residents.c src/tier/residents.h \
 	src/tier/space.c src/tier/space.h src/tier/staging.c src/tier/storing.c \
 	src/tier/storing.h src/tier/tier.c src/tier/tier.h \
-	src/tree/attributes.c src/tree/attributes.h src/tree/changes.c src/tree/changes.h \
+	src/tree/attributes.c src/tree/attributes.h src/tree/bindings.c src/tree/bindings.h \
+	src/tree/changes.c src/tree/changes.h \
 	src/tree/contents.c src/tree/contents.h src/tree/copies.c src/tree/copies.h \
 	src/tree/descriptors.c src/tree/descriptors.h src/tree/entry.c src/tree/entry.h \
 	src/tree/errands.c src/tree/errands.h \

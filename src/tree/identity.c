@@ -7,6 +7,7 @@
 #include <errno.h>
 
 #include "backing/data.h"
+#include "tree/bindings.h"
 #include "tree/descriptors.h"
 
 /*

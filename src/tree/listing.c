@@ -8,6 +8,7 @@
 #include "backing/caller.h"
 #include "backing/names.h"
 #include "backing/origin.h"
+#include "tree/bindings.h"
 #include "tree/descriptors.h"
 #include "tree/lookup.h"
 #include "tree/restoring.h"

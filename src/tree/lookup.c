@@ -10,6 +10,7 @@
 #include "backing/clock.h"
 #include "backing/names.h"
 #include "backing/origin.h"
+#include "tree/bindings.h"
 #include "tree/contents.h"
 #include "tree/copies.h"
 #include "tree/descriptors.h"
@@ -89,12 +90,12 @@ static int bind_locked(struct tree *tree, struct finding *finding, struct backin
 	while (node->name_count > 1 && (node->type == S_IFDIR || finding->stat.st.st_nlink <= 1))
 		name_release_locked(tree, LIST_NEXT(LIST_FIRST(&node->names), of_node));
 	node_see_locked(tree, node, &finding->stat);
-	if (is_new && !finding->made && !backing_trusts(mount, TRUST_UNLINK) &&
-	    node->type == S_IFREG)
-		look_for_twin(tree, finding);
-	if (is_new && !finding->made && node->type == S_IFREG && finding->stat.st.st_nlink <= 1 &&
-	    directory_of(finding->parent)->has_stray_twin)
-		node_mark_twin_locked(node);
+	if (is_new && !finding->made && node->type == S_IFREG) {
+		if (!backing_trusts(mount, TRUST_UNLINK))
+			look_for_twin(tree, finding);
+		if (finding->stat.st.st_nlink <= 1 && directory_of(finding->parent)->has_stray_twin)
+			node_mark_twin_locked(node);
+	}
 	if (finding->made && !backing_trusts(mount, TRUST_NUMBERS))
 		doubt_other_spellings(tree, finding);
 	LIST_FIRST(&node->names)->told = is_remembered(finding->kind);

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "tree/bindings.h"
 #include "tree/changes.h"
 #include "tree/descriptors.h"
 #include "tree/extras.h"

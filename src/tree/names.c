@@ -9,6 +9,7 @@
 
 #include "backing/caller.h"
 #include "backing/listing.h"
+#include "tree/bindings.h"
 #include "tree/changes.h"
 #include "tree/copies.h"
 #include "tree/descriptors.h"

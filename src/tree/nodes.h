@@ -184,8 +184,6 @@ static inline struct directory *directory_of(const struct node *node)
 	return (struct directory *)(node + 1);
 }
 
-/* Nodes. */
-
 /* A nameless node with one reference, and no attributes yet; NULL if there is no memory. */
 struct node *node_create_locked(struct tree *tree, struct backing_mount *mount,
 				const struct backing_stat *stat);
@@ -202,6 +200,11 @@ struct node *node_by_identity_locked(const struct tree *tree, const struct backi
  * filesystem inside the backing need numbers of their own, or find and cp take them for others.
  */
 uint64_t tree_number(const struct tree *tree, uint64_t device, uint64_t inode);
+
+static inline uint64_t tree_number_of(const struct tree *tree, const struct backing_stat *stat)
+{
+	return tree_number(tree, stat->identity.device, stat->identity.inode);
+}
 
 /*
  * A node keeps its number when it is renamed, and a backing that makes numbers of names gives that
@@ -229,34 +232,16 @@ void directory_mark_unsaved_locked(struct tree *tree, struct node *node);
 bool node_path_locked(const struct tree *tree, const struct node *node, char *path, size_t size);
 void node_path(struct tree *tree, const struct node *node, char *path, size_t size);
 
-/* Names. */
+/* For bindings.c. A node that is freed takes its names with it, by the first three. */
 
-uint64_t name_hash(const struct tree *tree, const struct node *parent, const char *text);
-struct name *name_find_locked(const struct tree *tree, const struct node *parent, const char *text);
+/* Adds a kept name's memory, and its node's, to the tree's count; or with -1 takes it off. */
+void name_charge(struct tree *tree, const struct name *name, int sign);
+/* Returns the node that it had, which may now have no reason to last. */
+struct node *name_unbind(struct tree *tree, struct name *name);
+/* Takes a name that is not kept and has no node out of the tables. */
+void name_unlist(struct tree *tree, struct name *name);
 
-/* A name's node, with a reference; or NULL. */
-struct node *name_get_node(struct tree *tree, const struct node *parent, const char *text);
-
-/* Makes this the node's first name, taking it from any other. */
-int name_bind_locked(struct tree *tree, struct node *node, struct node *parent, const char *text,
-		     int64_t seen_ns);
-
-/* The same, but it becomes the second. */
-int name_add_locked(struct tree *tree, struct node *node, struct node *parent, const char *text,
-		    int64_t seen_ns);
-
-/* It no longer means its node. NULL does nothing. */
-void name_release_locked(struct tree *tree, struct name *name);
-
-/* Each of these leaves a name with no node only if names are being kept. */
-void name_set_absent_locked(struct tree *tree, struct node *parent, const char *text,
-			    int64_t seen_ns);
-struct name *name_set_listed_locked(struct tree *tree, struct node *parent, const char *text,
-				    mode_t type, uint64_t number);
-
-/* Whoever is reading the directory may then see it twice. */
-void name_list_last_locked(struct name *name);
-
-/* Makes it the most recently used of the kept names; or gives it up, and perhaps frees it. */
-void name_keep_locked(struct tree *tree, struct name *name);
-void name_evict_locked(struct tree *tree, struct name *name);
+bool node_is_kept(const struct node *node);
+void node_offer_to_kernel(struct tree *tree, const struct node *node);
+/* Frees it if it has no reason to last. NULL does nothing. */
+void node_review(struct tree *tree, struct node *node);

@@ -8,6 +8,7 @@
 
 #include "backing/clock.h"
 #include "backing/origin.h"
+#include "tree/bindings.h"
 #include "tree/descriptors.h"
 #include "tree/restoring.h"
 #include "tree/seen.h"

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "tree/bindings.h"
 #include "tree/errands.h"
 #include "tree/listing.h"
 #include "tree/lookup.h"

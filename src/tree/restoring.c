@@ -6,6 +6,7 @@
 
 #include "backing/names.h"
 #include "tier/ledger.h"
+#include "tree/bindings.h"
 #include "tree/extras.h"
 #include "tree/record.h"
 #include "tree/seen.h"

@@ -67,10 +67,8 @@ void node_see_locked(struct tree *tree, struct node *node, const struct backing_
 	if (node != tree->root && !backing_same_identity(&node->identity, &stat->identity)) {
 		if (!is_directory &&
 		    (now.size != node->seen.size || differ_in(&now, &node->seen, MTIME)))
-			node_set_number_locked(
-				tree, node,
-				tree_number(tree, stat->identity.device, stat->identity.inode),
-				stat->st.st_nlink);
+			node_set_number_locked(tree, node, tree_number_of(tree, stat),
+					       stat->st.st_nlink);
 		node->identity = stat->identity;
 	}
 	if (node->extras && (now.mode != node->seen.mode || differ_in(&now, &node->seen, CTIME)))

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "tier/ledger.h"
+#include "tree/bindings.h"
 
 /* How many names of directories that are being read one trim steps over, and gives up at a time. */
 enum { MOST_SKIPPED = 16, SLICE = 1024 };
