@@ -70,9 +70,8 @@ def plot(rows: Sequence[Row], path: Path) -> None:
     names = list(dict.fromkeys(name for row in rows for name in row.samples))
     if not rows:
         return
-    base = next(name for name in ("bindfs", "sshfs", names[0]) if name in names)
-    if base == "sshfs" and not all(base in row.samples for row in rows):
-        base = names[0]
+    is_over_sshfs = all("sshfs" in row.samples for row in rows)
+    base = "bindfs" if "bindfs" in names else "sshfs" if is_over_sshfs else names[0]
     rows = [row for row in rows if base in row.samples]
     names = [name for name in names if any(name in row.samples for row in rows)]
 

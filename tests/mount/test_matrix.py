@@ -18,6 +18,7 @@ OPTIONS = ("", "writeback=lazy", "writeback=lazy,metadata_ttl=forever")
 # it since.
 SKIPPED = {"rclone": ["access"], "rclone_cached": ["access", "truncate"], "btrfs": ["fdlistdir"]}
 POSIX = ("ext4", "xfs", "btrfs", "tmpfs", "overlay")
+BY_CHANCE = ("ntfs", "rclone", "rclone_cached")
 # The most that each of the others can do with open files and still agree with itself.
 OPEN_MIX = {"bindfs": "unlinked", "sshfs": "unlinked", "ntfs": "unlinked", "exfat": "unlinked"}
 OPEN_MIX["rclone_cached"] = "fixed"
@@ -38,6 +39,10 @@ def plain_essence(st, is_open, counts_links):
 
 def name_of(fd):
     return os.readlink(f"/proc/self/fd/{fd}")
+
+
+def directories_of(side):
+    return [fd for fd in side.fds if outcome(os.read, fd, 0) == "-EISDIR"]
 
 
 def suits_a_stream(step, bare):
@@ -109,8 +114,10 @@ class Matrix(BackingTest, Wanderer):
         if step.call in SKIPPED.get(self.kind, () if self.kind in POSIX else ("setacl",)):
             return False
         if self.kind not in POSIX and step.call in ("fchmod", "fchown", "futimens", "fsetxattr"):
-            # They find a file by its name, so on a removed one these work or not by chance.
-            return not name_of(bare.fds[step.slot]).endswith(" (deleted)")
+            # On what is removed, some backings answer by chance. For a directory, see safety.md.
+            return not name_of(bare.fds[step.slot]).endswith(" (deleted)") or (
+                self.kind not in BY_CHANCE and bare.fds[step.slot] not in directories_of(bare)
+            )
         if self.kind == "rclone" and not suits_a_stream(step, bare):
             return False
         if self.kind == "ntfs" and "rename" in step.call:
@@ -130,7 +137,7 @@ class Matrix(BackingTest, Wanderer):
         if self.kind == "sshfs" and step.call in ("chown", "utimensat") and step.variant:
             # It follows a symbolic link that it was told not to.
             return not os.path.islink(bare.top / step.path)
-        if self.kind.startswith("rclone") and step.call in ("open", "reopen"):
+        if self.kind == "rclone_cached" and step.call in ("open", "reopen"):
             # It refuses O_TRUNC to a reader, which POSIX leaves open.
             return step.flags & (os.O_ACCMODE | os.O_TRUNC) != os.O_TRUNC
         return True
