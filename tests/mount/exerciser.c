@@ -258,6 +258,9 @@ static void check(struct actor *actor, const struct step *step, uint64_t number)
 		results[i] = results[i] >= 0 ? results[i] : actor->style == OPEN ? -errno : -1;
 		sizes[i] = size_of(sides[i].handles[step->handle]);
 	}
+	/* A backing that uploads after a close may need a moment. The mount is asked only once. */
+	if (step->kind == GET && results[0] != results[1] && !sleep(1))
+		results[1] = perform(&sides[1], step);
 	if (results[0] == results[1] && sizes[0] == sizes[1] && results[0] != -EBADF &&
 	    (!reads || results[0] < 0 || !memcmp(sides[0].got, sides[1].got, results[0])))
 		return;

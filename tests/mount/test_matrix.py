@@ -45,6 +45,16 @@ def directories_of(side):
     return [fd for fd in side.fds if outcome(os.read, fd, 0) == "-EISDIR"]
 
 
+def is_safe_on_rclone(step, bare):
+    """
+    A name that is too long comes and goes with its upload. In 1.60, the subdirectories of one that
+    is renamed may keep their old paths, and what is made in them lands there.
+    """
+    if "rename" in step.call and len(list(os.walk(bare.top / step.path))) > 1:
+        return False
+    return "n" * 255 not in step.path + step.other
+
+
 def suits_a_stream(step, bare):
     """
     Without its cache, rclone reads nothing from a file whose upload is under way, whatever size it
@@ -118,12 +128,18 @@ class Matrix(BackingTest, Wanderer):
             return not name_of(bare.fds[step.slot]).endswith(" (deleted)") or (
                 self.kind not in BY_CHANCE and bare.fds[step.slot] not in directories_of(bare)
             )
+        if (self.kind, step.call, step.size) == ("xfs", "truncate", 0):
+            # It does nothing to an empty file, and so leaves setuid bits that others clear.
+            st = outcome(os.stat, bare.top / step.path)
+            return isinstance(st, str) or st.st_size or not st.st_mode & 0o6000
         if self.kind == "rclone" and not suits_a_stream(step, bare):
             return False
         if self.kind == "ntfs" and "rename" in step.call:
             # Between two links of a file POSIX says to do nothing, and ntfs-3g removes one.
             found = [outcome(os.lstat, bare.top / path) for path in (step.path, step.other)]
             return str in map(type, found) or found[0].st_ino != found[1].st_ino
+        if self.kind.startswith("rclone") and not is_safe_on_rclone(step, bare):
+            return False
         if self.kind.startswith("rclone") and step.call in (
             "rename",
             "renameat2",
