@@ -20,8 +20,8 @@ USERS = ("hazard.c", "parts/dirty_batch.c", "parts/probes.c", "parts/yardstick.c
 # The credit is left out: it is there for the traces that are not here.
 OTHER_VALUES = {
     "FIRST_AGE_DIVISOR": ("17.0", "32.0"),
-    "HITS_PER_TICK": ("2", "8"),
-    "BURST_SHARE": ("0.25f", "1.0f"),
+    "HITS_PER_TICK": ("1", "4"),
+    "BURST_SHARE": ("0.125f", "0.5f"),
     "LEARNING_RATE": ("0.06f", "0.1f"),
     "PROBE_CHANCE": ("44", "90"),
     "PROBES_PER_FRAME": ("1.0f", "1.75f"),

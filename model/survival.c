@@ -52,10 +52,10 @@ static inline size_t row_start(const struct survival_example *example, int featu
 		       : SLIDING + (size_t)example->rows[feature] * SURVIVAL_BUCKETS;
 }
 
-/* Before any learning, an event is as likely at any time: a bucket's odds follow its length. */
-static const float prior[SURVIVAL_BUCKETS] = { -4.94f, -4.46f, -3.98f, -3.5f,  -3.02f, -2.54f,
-					       -2.06f, -1.58f, -1.1f,  -0.62f, -0.14f, 0.34f,
-					       0.82f,  1.3f,   1.78f,  2.26f };
+/* Before any learning, a bucket's odds grow a little slower than its length. */
+static const float prior[SURVIVAL_BUCKETS] = { -4.80f, -4.36f, -3.92f, -3.48f, -3.04f, -2.60f,
+					       -2.16f, -1.72f, -1.28f, -0.84f, -0.40f, 0.04f,
+					       0.48f,  0.92f,  1.36f,  1.80f };
 
 static inline __attribute__((always_inline)) void
 rank(const struct survival *model, const struct survival_example *example, uint8_t *ranks)
@@ -179,11 +179,11 @@ static void fade_one_row(struct survival *model)
 	}
 }
 
-float survival_train(struct survival *model, const struct survival_example *example,
+float survival_train(struct survival *model, const struct survival_example *example, unsigned from,
 		     unsigned bucket, bool happened)
 {
 	const floats4 zero = { 0 };
-	int first = (int)(bucket - bucket % SURVIVAL_STAGE);
+	int first = (int)(bucket - bucket % SURVIVAL_GROUP);
 	integers4 place = (integers4){ 0, 1, 2, 3 } + first;
 	float *weights = model->weights + first, *squares = model->squares + first;
 	floats4 sum = *(const floats4 *)(prior + first);
@@ -195,7 +195,8 @@ float survival_train(struct survival *model, const struct survival_example *exam
 	sum = LARGER(sum, zero - 20);
 
 	floats4 label = (floats4)((place == (int)bucket) & (integers4)(zero + (float)happened));
-	floats4 error = (floats4)((integers4)(label - 1 / (1 + EXP(sum))) & (place <= (int)bucket));
+	integers4 waited = (place >= (int)from) & (place <= (int)bucket);
+	floats4 error = (floats4)((integers4)(label - 1 / (1 + EXP(sum))) & waited);
 	floats4 squared = error * error, step = error * model->rate,
 		kept = 1 - squared / MOST_SQUARES;
 	float loss = squared[0] + squared[1] + squared[2] + squared[3];

@@ -9,8 +9,8 @@
 
 enum { SURVIVAL_BUCKETS = 16, SURVIVAL_FEATURES = 7, SURVIVAL_ROWS = 1 << 14 };
 
-/* It is trained on four buckets at once: a stage. */
-enum { SURVIVAL_STAGE = 4, SURVIVAL_STAGES = SURVIVAL_BUCKETS / SURVIVAL_STAGE };
+/* A step of training stays within one group of so many buckets. */
+enum { SURVIVAL_GROUP = 4 };
 
 #define SURVIVAL_GROWTH 1.6
 
@@ -73,7 +73,6 @@ static inline void survival_rank(const struct survival *model,
 	model->rank(model, example, ranks);
 }
 
-/* The example waited through its stage up to this bucket, and that ended as it says. Returns the
- * loss. */
-float survival_train(struct survival *model, const struct survival_example *example,
+/* It waited from one bucket up to another, which ended as it says. Returns the loss. */
+float survival_train(struct survival *model, const struct survival_example *example, unsigned from,
 		     unsigned bucket, bool happened);

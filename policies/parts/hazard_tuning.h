@@ -6,14 +6,15 @@
 
 /* Time. A repeat within BURST_SHARE of the second bucket's end does not count as a wait. */
 #define FIRST_AGE_DIVISOR 24.0 /* the first bucket ends at this fraction of the frames */
-#define HITS_PER_TICK 4
-#define BURST_SHARE 0.5f
+#define HITS_PER_TICK 2
+#define BURST_SHARE 0.25f
 
 /* Learning. The chances are in 256ths. */
 #define LEARNING_RATE 0.08f
 #define PROBE_CHANCE 64
 #define PROBE_CHANCE_IN_RUN 19
 #define PROBES_PER_FRAME 1.4f
+#define PROBE_THINNING 4 /* one in so many is followed through the last stage, which is long */
 
 /* What stays of a saved model, whose workload may have been another. */
 #define INHERITED_WEIGHTS 0.33f

@@ -1,8 +1,14 @@
 /* Following probes through their stages. */
 #include "policies/parts/probes.h"
 
-/* The last stage is long, so only one probe in so many is followed through it. */
-enum { THINNING = 8, MOST_PER_ADVANCE = 8 };
+enum { MOST_PER_ADVANCE = 5 };
+
+/*
+ * The bucket at which each stage starts. A use is learned at once, and its absence only at the end
+ * of a stage, so until then the model hopes too much. Hence the stages are short at the ages at
+ * which blocks are evicted.
+ */
+static const uint8_t starts[PROBE_STAGES + 1] = { 0, 4, 6, 8, 10, 12, SURVIVAL_BUCKETS };
 
 void probes_init(struct probes *probes, struct policy *policy, struct survival *model,
 		 const struct ages *ages, uint32_t count)
@@ -42,20 +48,19 @@ void probes_end(struct probes *probes, uint64_t key)
 		return;
 
 	const struct probe *probe = &probes->all[id];
-	unsigned first = probe->stage * SURVIVAL_STAGE,
+	unsigned first = starts[probe->stage], last = starts[probe->stage + 1] - 1,
 		 bucket = ages_bucket(probes->ages, probes->ages->now - probe->at);
 
-	policy_add_loss(probes->policy,
-			survival_train(probes->model, &probe->example,
-				       CLAMP(bucket, first, first + SURVIVAL_STAGE - 1), true));
+	policy_add_loss(probes->policy, survival_train(probes->model, &probe->example, first,
+						       CLAMP(bucket, first, last), true));
 	retire(probes, id);
 }
 
 void probes_advance(struct probes *probes)
 {
-	for (unsigned stage = 0; stage < SURVIVAL_STAGES; stage++) {
+	for (unsigned stage = 0; stage < PROBE_STAGES; stage++) {
 		struct list *list = &probes->stages[stage];
-		unsigned last = (stage + 1) * SURVIVAL_STAGE - 1;
+		unsigned last = starts[stage + 1] - 1;
 
 		for (int i = 0; i < MOST_PER_ADVANCE && list->count; i++) {
 			uint32_t id = list->head;
@@ -64,10 +69,10 @@ void probes_advance(struct probes *probes)
 				break;
 			policy_add_loss(probes->policy,
 					survival_train(probes->model, &probes->all[id].example,
-						       last, false));
-			if (stage + 1 == SURVIVAL_STAGES ||
-			    (stage + 2 == SURVIVAL_STAGES &&
-			     random_below(&probes->policy->random, THINNING))) {
+						       starts[stage], last, false));
+			if (stage + 1 == PROBE_STAGES ||
+			    (stage + 2 == PROBE_STAGES &&
+			     random_below(&probes->policy->random, PROBE_THINNING))) {
 				retire(probes, id);
 			} else {
 				list_move(list, list + 1, probes->links, id);

@@ -9,6 +9,8 @@
 #include "policies/policy.h"
 #include "util/keymap.h"
 
+enum { PROBE_STAGES = 6 };
+
 struct probes {
 	struct policy *policy;
 	struct survival *model;
@@ -20,7 +22,7 @@ struct probes {
 	} * all;
 	struct keymap map;
 	struct link *links;
-	struct list stages[SURVIVAL_STAGES];
+	struct list stages[PROBE_STAGES];
 	struct pool pool;
 };
 

@@ -63,6 +63,7 @@ traits_of(const struct survival *model, const struct context *context,
 	unsigned count = past.count < 6 ? past.count : 3 + past.count / 2,
 		 is_new = past.wait == WAIT_UNKNOWN && !burst;
 	unsigned place = (access->index == 0) | (access->index + 1 == access->blocks) << 1;
+	uint64_t waits = 1 + past.wait + 32 * past.earlier_wait + 1024 * burst;
 	const uint64_t features[SURVIVAL_FEATURES] = {
 		count | access->write << 4 | past.written << 5 | burst << 6,
 		[TRAIT_SHAPE] = bit_length(access->blocks) | access->partial << 5 |
@@ -71,8 +72,7 @@ traits_of(const struct survival *model, const struct context *context,
 		key >> 11,
 		bit_length(distance) | place << 7 | is_new << 9,
 		context->miss_rate >> 13 | is_new << 4 | (context->run > 0) << 5,
-		((uint64_t)access->program << 24 ^ access->kind) << 1 ^
-			(is_new ? 1 : (uint64_t)(1 + past.wait) << 40),
+		((uint64_t)access->program << 24 ^ access->kind) << 1 ^ (is_new ? 1 : waits << 40),
 	};
 	struct survival_example example = { .anchor = survival_anchor(rhythm_of(past), past.wait) };
 

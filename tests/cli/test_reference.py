@@ -66,7 +66,7 @@ class Reference(Test):
             )
             if int(ours["hazard"]["dirty_evictions"]):
                 times[row["trace"]] = times.get(row["trace"], 0) + saved
-        self.assertGreaterEqual(score, 0.112)
+        self.assertGreaterEqual(score, 0.113)
         self.assertGreaterEqual(leads, 22)
         self.assertEqual([saved > 0 for saved in times.values()], [True] * 3)
 

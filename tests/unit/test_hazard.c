@@ -44,8 +44,10 @@ TEST(the_portable_code_agrees_with_the_vector_code)
 
 		for (unsigned k = 0; k < SURVIVAL_FEATURES; k++)
 			example.rows[k] = survival_row(&fast, k, random_below(&random, 9));
-		survival_train(&fast, &example, bucket, example.rows[0] % 3 == bucket % 3);
-		survival_train(&portable, &example, bucket, example.rows[0] % 3 == bucket % 3);
+		survival_train(&fast, &example, i % (bucket + 1), bucket,
+			       example.rows[0] % 3 == bucket % 3);
+		survival_train(&portable, &example, i % (bucket + 1), bucket,
+			       example.rows[0] % 3 == bucket % 3);
 		survival_rank(&fast, &example, ranks[0]);
 		survival_rank(&portable, &example, ranks[1]);
 		REQUIRE(!memcmp(ranks[0], ranks[1], SURVIVAL_BUCKETS));
@@ -63,8 +65,9 @@ TEST(a_rank_is_the_gittins_index)
 
 	survival_init(&model, &arena, 64, 0.1f, false);
 	for (int i = 0; i < 3000; i++) {
-		survival_train(&model, &example, 3, false);
-		survival_train(&model, &example, 7, true);
+		survival_train(&model, &example, 0, 3, false);
+		survival_train(&model, &example, 4, 5, false);
+		survival_train(&model, &example, 6, 7, true);
 	}
 	survival_rank(&model, &example, ranks);
 	for (int k = 0; k <= 7; k++) {
