@@ -149,11 +149,7 @@ void pinning_stop(struct daemon *daemon)
 
 	if (!pinning)
 		return;
-	pthread_mutex_lock(&pinning->lock);
-	pinning->stopping = true;
-	pthread_cond_signal(&pinning->wake);
-	pthread_mutex_unlock(&pinning->lock);
-	thread_join(&pinning->thread);
+	thread_stop(&pinning->thread, &pinning->stopping, &pinning->lock, &pinning->wake);
 	free(pinning);
 	daemon->pinning = NULL;
 }

@@ -30,7 +30,8 @@ struct mappings {
 	pthread_cond_t changed;
 	struct thread helper;
 	_Atomic pid_t helper_id;
-	bool is_usable, stopping;
+	bool is_usable;
+	atomic_bool stopping;
 	uint64_t posted, finished;
 	struct job job;
 };
@@ -136,11 +137,7 @@ void mappings_stop(struct fs *fs)
 
 	if (!mappings)
 		return;
-	pthread_mutex_lock(&mappings->lock);
-	mappings->stopping = true;
-	pthread_cond_broadcast(&mappings->changed);
-	pthread_mutex_unlock(&mappings->lock);
-	thread_join(&mappings->helper);
+	thread_stop(&mappings->helper, &mappings->stopping, &mappings->lock, &mappings->changed);
 	free(mappings);
 }
 

@@ -25,7 +25,8 @@ struct observer {
 
 	pthread_mutex_t lock;
 	pthread_cond_t wake;
-	bool stopping, ticks;
+	atomic_bool stopping;
+	bool ticks;
 	uint64_t latencies[2][LATENCY_BUCKETS];
 	uint64_t threshold, offered, pushed, popped;
 	struct sample ring[RING];
@@ -191,11 +192,7 @@ void observer_destroy(struct observer *observer)
 {
 	if (!observer)
 		return;
-	pthread_mutex_lock(&observer->lock);
-	observer->stopping = true;
-	pthread_cond_signal(&observer->wake);
-	pthread_mutex_unlock(&observer->lock);
-	thread_join(&observer->thread);
+	thread_stop(&observer->thread, &observer->stopping, &observer->lock, &observer->wake);
 	miniatures_free(&observer->advice);
 	miniatures_free(&observer->autosize.set);
 	free(observer->meter);

@@ -26,7 +26,8 @@ struct descriptors {
 	uint32_t idle_count, idle_limit;
 	struct thread closer;
 	pthread_cond_t wake;
-	bool stopping, closer_sleeps;
+	atomic_bool stopping;
+	bool closer_sleeps;
 };
 
 static void dequeue(struct descriptors *all, struct descriptor *descriptor)
@@ -91,11 +92,7 @@ void descriptors_stop(struct tree *tree)
 
 	if (!all)
 		return;
-	tree_lock(tree);
-	all->stopping = true;
-	pthread_cond_signal(&all->wake);
-	tree_unlock(tree);
-	thread_join(&all->closer);
+	thread_stop(&all->closer, &all->stopping, &tree->lock, &all->wake);
 	for (struct table_item *item = NULL; (item = table_next(&tree->nodes, item));) {
 		struct descriptor *descriptor = CONTAINER_OF(item, struct node, item)->descriptor;
 

@@ -14,7 +14,7 @@ struct saving {
 	pthread_mutex_t lock; /* is held through a save, and comes before the tree's */
 	pthread_cond_t wake;
 	struct thread thread;
-	bool stopping;
+	atomic_bool stopping;
 	bool is_lapsed; /* nothing is trusted, so no record keeps up */
 	uint64_t salt;
 };
@@ -245,11 +245,7 @@ void saving_stop(struct tree *tree)
 
 	if (!saving)
 		return;
-	pthread_mutex_lock(&saving->lock);
-	saving->stopping = true;
-	pthread_cond_signal(&saving->wake);
-	pthread_mutex_unlock(&saving->lock);
-	thread_join(&saving->thread);
+	thread_stop(&saving->thread, &saving->stopping, &saving->lock, &saving->wake);
 	free(saving);
 	tree->saving = NULL;
 }

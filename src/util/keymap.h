@@ -27,23 +27,14 @@ static inline uint32_t *keymap_bucket(const struct keymap *map, uint64_t key)
 	return &map->buckets[((hash_u64(key >> 3) >> 32) * map->bucket_count >> 32) + (key & 7)];
 }
 
-static inline uint32_t keymap_search(const struct keymap *map, uint32_t at, uint64_t key)
-{
-	while (at && map->entries[at - 1].key != key)
-		at = map->entries[at - 1].next;
-	return at - 1;
-}
-
 /* An id that has this key, or NONE. */
 static inline uint32_t keymap_find(const struct keymap *map, uint64_t key)
 {
-	return keymap_search(map, *keymap_bucket(map, key), key);
-}
+	uint32_t at = *keymap_bucket(map, key);
 
-/* The next id with the same key as `id`, or NONE. */
-static inline uint32_t keymap_find_next(const struct keymap *map, uint32_t id)
-{
-	return keymap_search(map, map->entries[id].next, map->entries[id].key);
+	while (at && map->entries[at - 1].key != key)
+		at = map->entries[at - 1].next;
+	return at - 1;
 }
 
 static inline uint64_t keymap_key(const struct keymap *map, uint32_t id)

@@ -29,6 +29,16 @@ void thread_join(struct thread *thread)
 	thread->started = false;
 }
 
+void thread_stop(struct thread *thread, atomic_bool *stopping, pthread_mutex_t *lock,
+		 pthread_cond_t *wake)
+{
+	pthread_mutex_lock(lock);
+	*stopping = true;
+	pthread_cond_broadcast(wake);
+	pthread_mutex_unlock(lock);
+	thread_join(thread);
+}
+
 void cond_init(pthread_cond_t *cond)
 {
 	pthread_condattr_t attributes;

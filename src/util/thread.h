@@ -2,6 +2,7 @@
 #pragma once
 
 #include <pthread.h>
+#include <stdatomic.h>
 
 #include "util/base.h"
 
@@ -17,6 +18,10 @@ int thread_start(struct thread *thread, const char *name, void *(*run)(void *), 
 
 /* Does nothing to a thread that was never started. */
 void thread_join(struct thread *thread);
+
+/* Sets the flag under its lock, wakes those who wait for it, and joins the thread. */
+void thread_stop(struct thread *thread, atomic_bool *stopping, pthread_mutex_t *lock,
+		 pthread_cond_t *wake);
 
 /* A condition whose deadlines are in now_ns() time. */
 void cond_init(pthread_cond_t *cond);

@@ -45,7 +45,8 @@ TEST(a_keymap_holds_equal_keys)
 		keymap_add(&map, 7, id);
 	keymap_remove(&map, 1);
 	ck_assert_uint_eq(keymap_find(&map, 7), 2);
-	ck_assert_uint_eq(keymap_find_next(&map, 2), 0);
+	keymap_remove(&map, 2);
+	ck_assert_uint_eq(keymap_find(&map, 7), 0);
 	ck_assert_uint_eq(keymap_find(&map, 8), NONE);
 	arena_free(&arena);
 }
