@@ -150,7 +150,7 @@ class Matrix(BackingTest, Wanderer):
             held = [name_of(fd) + "/" for fd in bare.fds]
             named = tuple(f"{bare.top / path}/" for path in (step.path, step.other))
             return not any(path.startswith(named) for path in held)
-        if self.kind == "sshfs" and step.call in ("chown", "utimensat") and step.variant:
+        if self.kind == "sshfs" and (step.call, step.variant) in (("chown", 0), ("utimensat", 1)):
             # It follows a symbolic link that it was told not to.
             return not os.path.islink(bare.top / step.path)
         if self.kind == "rclone_cached" and step.call in ("open", "reopen"):
