@@ -90,8 +90,8 @@ static int bind_locked(struct tree *tree, struct finding *finding, struct backin
 	while (node->name_count > 1 && (node->type == S_IFDIR || finding->stat.st.st_nlink <= 1))
 		name_release_locked(tree, LIST_NEXT(LIST_FIRST(&node->names), of_node));
 	node_see_locked(tree, node, &finding->stat);
-	if (is_new && !finding->made && node->type == S_IFREG) {
-		if (!backing_trusts(mount, TRUST_UNLINK))
+	if (is_new && !finding->made && node->type != S_IFDIR) {
+		if (node->type == S_IFREG && !backing_trusts(mount, TRUST_UNLINK))
 			look_for_twin(tree, finding);
 		if (finding->stat.st.st_nlink <= 1 && directory_of(finding->parent)->has_stray_twin)
 			node_mark_twin_locked(node);

@@ -340,6 +340,20 @@ static void swap_names_locked(struct tree *tree, const struct subject *from,
 		forget_absence_locked(tree, from);
 }
 
+/* Links that we did not see made show only by being alike. */
+static bool may_be_twins(struct tree *tree, const struct node *a, const struct node *b)
+{
+	if (!a || !b || a->type == S_IFDIR || node_trusts(a, TRUST_NUMBERS))
+		return false;
+	tree_lock(tree);
+
+	bool are_alike = a->seen.mode == b->seen.mode && a->seen.size == b->seen.size &&
+			 a->seen.seconds[MTIME] == b->seen.seconds[MTIME];
+
+	tree_unlock(tree);
+	return are_alike || (a->shared && b->shared);
+}
+
 /* They may have been two links of one file, and then the backing has done nothing. */
 static void doubt_rename_of_twins(struct tree *tree, const struct subject *from)
 {
@@ -348,6 +362,8 @@ static void doubt_rename_of_twins(struct tree *tree, const struct subject *from)
 
 	tree_lock(tree);
 	directory_of(from->parent)->has_stray_twin |= is_left;
+	if (is_left)
+		node_mark_twin_locked(from->node);
 	tree_unlock(tree);
 	trust_withdraw_name(tree, from->parent, from->name);
 }
@@ -393,7 +409,7 @@ static int rename_subjects(struct tree *tree, struct subject *from, struct subje
 	if (from->parent != to->parent)
 		parent_end_change(tree, from->parent, from->directory_fd, from->start_ns, -left,
 				  NULL);
-	if (!exchange && from->node && to->node && from->node->shared && to->node->shared)
+	if (!exchange && may_be_twins(tree, from->node, to->node))
 		doubt_rename_of_twins(tree, from);
 	if (!by_name.node)
 		look_again(tree, from, to->directory_fd, to->name);

@@ -44,6 +44,8 @@ struct name {
 
 TAILQ_HEAD(name_queue, name);
 
+enum { MTIME = 1, CTIME = 2 }; /* of the three times below */
+
 /* A struct stat in half the room. */
 struct attributes {
 	int64_t size, blocks, seconds[3];

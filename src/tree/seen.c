@@ -48,8 +48,6 @@ void node_recall(struct tree *tree, const struct node *node, struct backing_stat
 	tree_unlock(tree);
 }
 
-enum { MTIME = 1, CTIME = 2 };
-
 static bool differ_in(const struct attributes *a, const struct attributes *b, int time)
 {
 	return a->seconds[time] != b->seconds[time] || a->nanoseconds[time] != b->nanoseconds[time];

@@ -104,6 +104,19 @@ class Links(BackingTest):
                 self.assertEqual(other.read_text(), text)
             mount.unmount()
 
+    def test_renames_between_links_of_any_kind_and_origin_lose_no_name(self):
+        backing = self.sshfs()
+        (backing / "old").write_text("text")
+        os.link(backing / "old", backing / "old2")
+        self.mount("metadata_ttl=99", backing=backing)
+        (self.mnt / "link").symlink_to("nowhere")
+        os.link(self.mnt / "link", self.mnt / "link2", follow_symlinks=False)
+        for name in ("old", "link"):
+            a, b = self.mnt / name, self.mnt / f"{name}2"
+            for source, target in ((a, b), (b, a), (a, b)):
+                source.rename(target)
+                self.assertTrue(os.path.lexists(source) and os.path.lexists(target), source)
+
     def check_appends_through_both_names(self, kind):
         self.mount("writeback=lazy,dirty_expire=100", backing=self.make_backing(kind))
         (self.mnt / "a").write_text("0")

@@ -113,6 +113,9 @@ class Matrix(BackingTest, Wanderer):
         refused = results[1] == "-ENOENT" or (self.kind, results[1]) == ("rclone", "-EPERM")
         if step.call in ("read", "fdlistdir") and self.kind not in POSIX and refused:
             results[1] = results[0]
+        # sshfs cannot rewind an open directory, nor list one that is removed.
+        if (self.kind, step.call) == ("sshfs", "fdlistdir") and results[1] in ([], "-ESTALE"):
+            results[1] = results[0] if isinstance(results[0], list) else results[1]
         # btrfs lists these to anybody.
         if step.call == "listxattr" and step.user[0] and isinstance(results[1], list):
             results[1] = [name for name in results[1] if not name.startswith("trusted.")]
