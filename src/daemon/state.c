@@ -325,11 +325,7 @@ void state_close(struct daemon *daemon)
 	struct state *state = daemon->state;
 
 	if (state && state->thread.started) {
-		state->stopping = true;
-		pthread_mutex_lock(&state->lock);
-		pthread_cond_signal(&state->wake);
-		pthread_mutex_unlock(&state->lock);
-		thread_join(&state->thread);
+		thread_stop(&state->thread, &state->stopping, &state->lock, &state->wake);
 		state_save(daemon);
 	}
 	free(state);

@@ -105,12 +105,9 @@ void fetching_stop(struct tree *tree)
 
 	if (!fetching)
 		return;
-	pthread_mutex_lock(&fetching->desk.lock);
-	fetching->desk.stopping = true;
-	pthread_cond_broadcast(&fetching->work);
-	pthread_mutex_unlock(&fetching->desk.lock);
 	for (int i = 0; i < FETCH_THREADS; i++)
-		thread_join(&fetching->threads[i]);
+		thread_stop(&fetching->threads[i], &fetching->desk.stopping, &fetching->desk.lock,
+			    &fetching->work);
 	paths_free(&fetching->desk.guesser);
 	free(fetching);
 	tree->fetching = NULL;

@@ -105,9 +105,14 @@ struct directory {
 	uint32_t version, kernel_version; /* of its set of names */
 	uint8_t listing;		  /* counts them */
 	bool fetching;
-	bool may_hide;	     /* we removed a file that may have been open */
-	bool has_stray_twin; /* a name in it is a twin's, and has no node to say so */
-	bool guessed;	     /* its times in `seen` are our own reckoning */
+	bool may_hide; /* we removed a file that may have been open */
+	/*
+	 * A name in it was left to a twin that has no node to say so. Which name is not kept, so
+	 * this stays until the directory is forgotten, and costs only more questions to the
+	 * backing.
+	 */
+	bool has_stray_twin;
+	bool guessed; /* its times in `seen` are our own reckoning */
 
 	/* Its record in the tier; see record.h. One that is unsaved has a reference, and is not
 	 * read. */

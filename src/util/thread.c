@@ -32,8 +32,8 @@ void thread_join(struct thread *thread)
 void thread_stop(struct thread *thread, atomic_bool *stopping, pthread_mutex_t *lock,
 		 pthread_cond_t *wake)
 {
-	pthread_mutex_lock(lock);
 	*stopping = true;
+	pthread_mutex_lock(lock);
 	pthread_cond_broadcast(wake);
 	pthread_mutex_unlock(lock);
 	thread_join(thread);

@@ -19,7 +19,10 @@ int thread_start(struct thread *thread, const char *name, void *(*run)(void *), 
 /* Does nothing to a thread that was never started. */
 void thread_join(struct thread *thread);
 
-/* Sets the flag under its lock, wakes those who wait for it, and joins the thread. */
+/*
+ * Sets the flag, wakes those who wait for it, and joins the thread. The flag comes before the lock,
+ * which the thread may hold through long work that looks at the flag.
+ */
 void thread_stop(struct thread *thread, atomic_bool *stopping, pthread_mutex_t *lock,
 		 pthread_cond_t *wake);
 
