@@ -52,11 +52,6 @@ static inline size_t row_start(const struct survival_example *example, int featu
 		       : SLIDING + (size_t)example->rows[feature] * SURVIVAL_BUCKETS;
 }
 
-/* Before any learning, a bucket's odds grow a little slower than its length. */
-static const float prior[SURVIVAL_BUCKETS] = { -4.80f, -4.36f, -3.92f, -3.48f, -3.04f, -2.60f,
-					       -2.16f, -1.72f, -1.28f, -0.84f, -0.40f, 0.04f,
-					       0.48f,  0.92f,  1.36f,  1.80f };
-
 static inline __attribute__((always_inline)) void
 rank(const struct survival *model, const struct survival_example *example, uint8_t *ranks)
 {
@@ -66,7 +61,7 @@ rank(const struct survival *model, const struct survival_example *example, uint8
 
 #pragma GCC unroll 2
 	for (size_t half = 0; half < 2; half++) {
-		floats8 sum = *(const floats8 *)(prior + 8 * half);
+		floats8 sum = *(const floats8 *)(model->prior + 8 * half);
 
 #pragma GCC unroll 8
 		for (int i = 0; i <= SURVIVAL_FEATURES; i++)
@@ -112,32 +107,37 @@ rank_with_avx2(const struct survival *model, const struct survival_example *exam
 #endif
 
 /* What has never come is unlikely to; what has, is likeliest after as long again. */
-static float first_weight(size_t i)
+static float first_weight(const struct survival *model, size_t i)
 {
 	int from_last = (int)(i % (2 * (size_t)SURVIVAL_BUCKETS)) - SURVIVAL_BUCKETS;
 
 	if (i >= SLIDING)
 		return 0;
-	return i < 2 * (size_t)SURVIVAL_BUCKETS ? -2.1f : 1 / (float)(1 + from_last * from_last);
+	return i < 2 * (size_t)SURVIVAL_BUCKETS ? model->without_rhythm
+						: 1 / (float)(1 + from_last * from_last);
 }
 
 void survival_init(struct survival *model, struct arena *arena, uint32_t rows, float rate,
-		   bool portable)
+		   struct survival_prior prior, bool portable)
 {
 	size_t count = SLIDING + (size_t)rows * SURVIVAL_BUCKETS;
 
-	*model = (struct survival){
-		.size = 2 * count, .rows = rows, .rate = rate, .rank = rank_portably
-	};
+	*model = (struct survival){ .size = 2 * count,
+				    .rows = rows,
+				    .rate = rate,
+				    .without_rhythm = prior.without_rhythm,
+				    .rank = rank_portably };
 #ifdef __x86_64__
 	if (!portable && __builtin_cpu_supports("avx2"))
 		model->rank = rank_with_avx2;
 #else
 	(void)portable;
 #endif
-	for (int k = 0; k < SURVIVAL_BUCKETS; k++)
+	for (int k = 0; k < SURVIVAL_BUCKETS; k++) {
+		model->prior[k] = (float)(prior.in_first_bucket + k * prior.growth_per_bucket);
 		model->widths[k] =
 			(float)(k ? pow(SURVIVAL_GROWTH, k - 1) * (SURVIVAL_GROWTH - 1) : 1) / 32;
+	}
 	if (!ARENA_NEW(arena, model->weights, model->size))
 		return;
 	model->squares = model->weights + count;
@@ -145,7 +145,7 @@ void survival_init(struct survival *model, struct arena *arena, uint32_t rows, f
 	 * time. */
 	explicit_bzero(model->weights, model->size * sizeof(float));
 	for (size_t i = 0; i < SLIDING; i++)
-		model->weights[i] = first_weight(i);
+		model->weights[i] = first_weight(model, i);
 }
 
 bool survival_accepts(const struct survival *model, const float *weights)
@@ -160,7 +160,8 @@ bool survival_accepts(const struct survival *model, const float *weights)
 void survival_soften(struct survival *model, float weights, float confidence)
 {
 	for (size_t i = 0; i < model->size / 2; i++) {
-		model->weights[i] = i < SLIDING ? first_weight(i) : weights * model->weights[i];
+		model->weights[i] =
+			i < SLIDING ? first_weight(model, i) : weights * model->weights[i];
 		model->squares[i] *= confidence;
 	}
 }
@@ -186,7 +187,7 @@ float survival_train(struct survival *model, const struct survival_example *exam
 	int first = (int)(bucket - bucket % SURVIVAL_GROUP);
 	integers4 place = (integers4){ 0, 1, 2, 3 } + first;
 	float *weights = model->weights + first, *squares = model->squares + first;
-	floats4 sum = *(const floats4 *)(prior + first);
+	floats4 sum = *(const floats4 *)(model->prior + first);
 
 #pragma GCC unroll 8
 	for (int i = 0; i <= SURVIVAL_FEATURES; i++)

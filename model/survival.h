@@ -29,19 +29,25 @@ struct survival_example {
 	uint16_t anchor; /* from survival_anchor() */
 };
 
+/* The log-odds of the event before any learning. */
+struct survival_prior {
+	double in_first_bucket, growth_per_bucket;
+	float without_rhythm; /* added for an example that has had no event yet */
+};
+
 struct survival {
 	/* The whole model: the weights, and then as many sums of squared gradients. */
 	float *weights, *squares;
 	size_t size;
 	uint32_t rows, steps;
-	float rate, widths[SURVIVAL_BUCKETS];
+	float rate, without_rhythm, prior[SURVIVAL_BUCKETS], widths[SURVIVAL_BUCKETS];
 	void (*rank)(const struct survival *model, const struct survival_example *example,
 		     uint8_t *ranks);
 };
 
 /* `rows` is a power of two. The portable code gives the same results as the vector code. */
 void survival_init(struct survival *model, struct arena *arena, uint32_t rows, float rate,
-		   bool portable);
+		   struct survival_prior prior, bool portable);
 bool survival_accepts(const struct survival *model, const float *weights);
 
 /* Keeps these shares of what was learned. The sliding rows, which learn fast, start afresh. */

@@ -52,7 +52,9 @@ static void hazard_init(struct policy *policy)
 
 	ages_init(&self->ages, frames);
 	survival_init(&self->model, arena, small ? SURVIVAL_ROWS / 16 : SURVIVAL_ROWS,
-		      policy_learning_rate(policy, LEARNING_RATE), false);
+		      policy_learning_rate(policy, LEARNING_RATE),
+		      (struct survival_prior){ PRIOR_FIRST, PRIOR_GROWTH, PRIOR_NEVER_REUSED },
+		      false);
 	probes_init(&self->probes, policy, &self->model, &self->ages,
 		    MAX((uint32_t)(frames * PROBES_PER_FRAME), small ? 1024 : 8192));
 	history_init(&self->history, arena, policy_ghost_count(policy, 8));

@@ -16,6 +16,18 @@
 #define PROBES_PER_FRAME 1.4f
 #define PROBE_THINNING 4 /* one in so many is followed through the last stage, which is long */
 
+/*
+ * The bucket at which each stage of a probe starts. A use is learned at once, and its absence only
+ * at the end of a stage, so until then the model hopes too much. Hence the stages are short at the
+ * ages at which blocks are evicted.
+ */
+#define PROBE_STAGE_STARTS 0, 4, 6, 8, 10, 12
+
+/* Log-odds of a use before any learning. A bucket's odds grow a little slower than its length. */
+#define PRIOR_FIRST (-4.8)
+#define PRIOR_GROWTH 0.44
+#define PRIOR_NEVER_REUSED (-2.1f)
+
 /* What stays of a saved model, whose workload may have been another. */
 #define INHERITED_WEIGHTS 0.33f
 #define INHERITED_CONFIDENCE 0.001f

@@ -3,12 +3,8 @@
 
 enum { MOST_PER_ADVANCE = 5 };
 
-/*
- * The bucket at which each stage starts. A use is learned at once, and its absence only at the end
- * of a stage, so until then the model hopes too much. Hence the stages are short at the ages at
- * which blocks are evicted.
- */
-static const uint8_t starts[PROBE_STAGES + 1] = { 0, 4, 6, 8, 10, 12, SURVIVAL_BUCKETS };
+static const uint8_t starts[] = { PROBE_STAGE_STARTS, SURVIVAL_BUCKETS };
+_Static_assert(COUNT_OF(starts) == PROBE_STAGES + 1, "each stage has a start");
 
 void probes_init(struct probes *probes, struct policy *policy, struct survival *model,
 		 const struct ages *ages, uint32_t count)

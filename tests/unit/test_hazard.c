@@ -3,9 +3,12 @@
 #include <string.h>
 
 #include "model/survival.h"
+#include "policies/parts/hazard_tuning.h"
 #include "policies/parts/shadow_cache.h"
 #include "policies/registry.h"
 #include "tests/unit/unit.h"
+
+static const struct survival_prior prior = { PRIOR_FIRST, PRIOR_GROWTH, PRIOR_NEVER_REUSED };
 
 static struct shadow_cache start(uint32_t frames)
 {
@@ -34,8 +37,8 @@ TEST(the_portable_code_agrees_with_the_vector_code)
 	struct survival fast, portable;
 	uint64_t random = 1;
 
-	survival_init(&fast, &arena, 64, 0.3f, false);
-	survival_init(&portable, &arena, 64, 0.3f, true);
+	survival_init(&fast, &arena, 64, 0.3f, prior, false);
+	survival_init(&portable, &arena, 64, 0.3f, prior, true);
 	for (int i = 0; i < 20000; i++) {
 		struct survival_example example = { .anchor = survival_anchor(i % SURVIVAL_RHYTHMS,
 									      i % 17) };
@@ -63,7 +66,7 @@ TEST(a_rank_is_the_gittins_index)
 	struct arena arena = { 0 };
 	struct survival model;
 
-	survival_init(&model, &arena, 64, 0.1f, false);
+	survival_init(&model, &arena, 64, 0.1f, prior, false);
 	for (int i = 0; i < 3000; i++) {
 		survival_train(&model, &example, 0, 3, false);
 		survival_train(&model, &example, 4, 5, false);
