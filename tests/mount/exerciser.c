@@ -7,7 +7,8 @@
  *
  * The model may be another directory of the backing. Where that is not coherent itself, MIX is
  * "unlinked", which makes no hard links; "fixed", which changes no name; or "closed", which closes
- * each file before the next step. Under those, any error is as good as another.
+ * each file before the next step. Under those, any error is as good as another. "uploaded" is
+ * "closed" for a model that may need a moment after a close, and so is read again if it differs.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -78,6 +79,7 @@ struct side {
 struct actor {
 	struct thread thread;
 	enum style style;
+	bool model_lags;
 	unsigned number, count;
 	uint64_t random, operations;
 	struct side sides[2];
@@ -258,8 +260,7 @@ static void check(struct actor *actor, const struct step *step, uint64_t number)
 		results[i] = results[i] >= 0 ? results[i] : actor->style == OPEN ? -errno : -1;
 		sizes[i] = size_of(sides[i].handles[step->handle]);
 	}
-	/* A backing that uploads after a close may need a moment. The mount is asked only once. */
-	if (step->kind == GET && results[0] != results[1] && !sleep(1))
+	if (actor->model_lags && step->kind == GET && results[0] != results[1] && !sleep(1))
 		results[1] = perform(&sides[1], step);
 	if (results[0] == results[1] && sizes[0] == sizes[1] && results[0] != -EBADF &&
 	    (!reads || results[0] < 0 || !memcmp(sides[0].got, sides[1].got, results[0])))
@@ -305,7 +306,9 @@ static bool open_side(struct side *side, const char *path, bool tested, const st
 
 static enum style style_of(const char *mix_name)
 {
-	return !strcmp(mix_name, "closed") ? CLOSED : !strcmp(mix_name, "fixed") ? FIXED : UNLINKED;
+	if (!strcmp(mix_name, "closed") || !strcmp(mix_name, "uploaded"))
+		return CLOSED;
+	return !strcmp(mix_name, "fixed") ? FIXED : UNLINKED;
 }
 
 int main(int argc, char **argv)
@@ -321,6 +324,7 @@ int main(int argc, char **argv)
 		struct actor *actor = &actors[i];
 
 		actor->style = argc < 7 ? OPEN : style_of(argv[6]);
+		actor->model_lags = argc == 7 && !strcmp(argv[6], "uploaded");
 		actor->number = i;
 		actor->count = count;
 		actor->random = hash_u64(strtoull(argv[3], NULL, 10)) + i;

@@ -13,6 +13,8 @@ from harness import BUILD, run
 
 SOAK = int(os.environ.get("SOAK_OPERATIONS", 0))
 OPTIONS = ("", "writeback=lazy", "writeback=lazy,metadata_ttl=forever")
+if SOAK:  # all backings run at once, and a daemon that polls would take the others' time
+    OPTIONS = tuple(f"{options},poll=0" for options in OPTIONS)
 # FUSE backings may store ACLs that they ignore, rclone says yes to any access() and cannot
 # truncate by name what it has not uploaded, and btrfs hides from an open directory what was made in
 # it since.
@@ -41,8 +43,9 @@ def name_of(fd):
     return os.readlink(f"/proc/self/fd/{fd}")
 
 
-def directories_of(side):
-    return [fd for fd in side.fds if outcome(os.read, fd, 0) == "-EISDIR"]
+def is_directory(fd):
+    """Unlike fstat(), this does not ask the backing, which may have forgotten the file."""
+    return outcome(os.read, fd, 0) == "-EISDIR"
 
 
 def is_safe_on_rclone(step, bare):
@@ -93,16 +96,17 @@ class Matrix(BackingTest, Wanderer):
         self.assertGreater(len(os.listdir(model)), 4)
 
     def check_exerciser(self, kind):
-        top = self.make_backing(kind)
+        top, closed = self.make_backing(kind), "uploaded" if "rclone" in kind else "closed"
+        # Bare ntfs-3g reads stale pages through a hard link, so it is no oracle for those.
+        models = self.tmp if kind == "ntfs" else top
         for options in OPTIONS:
-            # Bare ntfs-3g reads stale pages through a hard link, so it is no oracle for those.
-            self.exercise(top, self.tmp if kind == "ntfs" else top, options, "closed")
+            self.exercise(top, models, options, closed)
             if kind in POSIX:
                 self.exercise(top, top, options)
             elif kind in OPEN_MIX:
                 self.exercise(top, top, options, OPEN_MIX[kind])
         tier = f"direct_io,metadata_ttl=forever,cache_dir={self.tmp}/cache,cache_size=4M,min_free=0"
-        self.exercise(top, self.tmp if kind == "ntfs" else top, tier, "closed")
+        self.exercise(top, models, tier, closed)
 
     def settle_differences(self, step, results):
         super().settle_differences(step, results)
@@ -129,7 +133,7 @@ class Matrix(BackingTest, Wanderer):
         if self.kind not in POSIX and step.call in ("fchmod", "fchown", "futimens", "fsetxattr"):
             # On what is removed, some backings answer by chance. For a directory, see safety.md.
             return not name_of(bare.fds[step.slot]).endswith(" (deleted)") or (
-                self.kind not in BY_CHANCE and bare.fds[step.slot] not in directories_of(bare)
+                self.kind not in BY_CHANCE and not is_directory(bare.fds[step.slot])
             )
         if (self.kind, step.call, step.size) == ("xfs", "truncate", 0):
             # It does nothing to an empty file, and so leaves setuid bits that others clear.
@@ -177,7 +181,7 @@ class Matrix(BackingTest, Wanderer):
         if self.kind in POSIX:
             return super().listing(top)
         # rclone cannot open an empty file whose directory was renamed before the upload.
-        return super().listing(top, "%y", "-size", "+0")
+        return super().listing(top, "%y", *(("-size", "+0") if "rclone" in self.kind else ()))
 
     def check_conformance(self, kind):
         self.kind, top = kind, self.make_backing(kind)
