@@ -11,21 +11,37 @@
 /* No entry with attributes takes less of a reply. */
 enum { LEAST_PLUS_BYTES = 128 };
 
-static struct listing *listing_of(const struct fuse_file_info *info)
+struct open_directory {
+	struct listing *listing;
+	LIST_ENTRY(open_directory) entry;
+};
+
+static struct open_directory *opened_of(const struct fuse_file_info *info)
 {
-	return (struct listing *)(uintptr_t)info->fh;
+	return (struct open_directory *)(uintptr_t)info->fh;
+}
+
+static void close_directory(struct fs *fs, struct open_directory *opened)
+{
+	pthread_mutex_lock(&fs->directories_lock);
+	LIST_REMOVE(opened, entry);
+	pthread_mutex_unlock(&fs->directories_lock);
+	listing_close(fs->tree, opened->listing);
+	free(opened);
 }
 
 static void op_opendir(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
 {
-	struct tree *tree = tree_of(req);
-	struct listing *listing;
+	struct fs *fs = fs_of(req);
+	struct open_directory *opened = malloc(sizeof(*opened));
 	struct listing_terms terms;
-	int result = listing_open(tree, node_of(req, ino),
-				  info->flags & O_NOATIME || fs_of(req)->config.noatime, &listing,
-				  &terms);
+	bool keeps_atime = info->flags & O_NOATIME || fs->config.noatime;
+	int result = opened ? listing_open(fs->tree, node_of(req, ino), keeps_atime,
+					   &opened->listing, &terms)
+			    : -ENOMEM;
 
 	if (result) {
+		free(opened);
 		reply_status(req, result);
 		return;
 	}
@@ -33,15 +49,18 @@ static void op_opendir(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *in
 	if (terms.has_them) {
 		struct sighting sighting;
 
-		fetching_before(tree, node_of(req, ino), NULL, PATH_LIST, &sighting);
+		fetching_before(fs->tree, node_of(req, ino), NULL, PATH_LIST, &sighting);
 		sighting.request.only_opens = true;
 		asker_report(req, &sighting, true);
 	}
-	info->fh = (uintptr_t)listing;
+	pthread_mutex_lock(&fs->directories_lock);
+	LIST_INSERT_HEAD(&fs->directories, opened, entry);
+	pthread_mutex_unlock(&fs->directories_lock);
+	info->fh = (uintptr_t)opened;
 	info->cache_readdir = terms.may_keep;
 	info->keep_cache = terms.has_them;
 	if (fuse_reply_open(req, info))
-		listing_close(tree, listing);
+		close_directory(fs, opened);
 }
 
 /* A reply that is being filled. */
@@ -119,13 +138,13 @@ static void list(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset, stru
 static void op_readdir(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset,
 		       struct fuse_file_info *info)
 {
-	list(req, ino, size, offset, listing_of(info), false);
+	list(req, ino, size, offset, opened_of(info)->listing, false);
 }
 
 static void op_readdirplus(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset,
 			   struct fuse_file_info *info)
 {
-	list(req, ino, size, offset, listing_of(info), true);
+	list(req, ino, size, offset, opened_of(info)->listing, true);
 }
 
 static void op_fsyncdir(fuse_req_t req, fuse_ino_t ino, int data_only, struct fuse_file_info *info)
@@ -137,8 +156,17 @@ static void op_fsyncdir(fuse_req_t req, fuse_ino_t ino, int data_only, struct fu
 static void op_releasedir(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *info)
 {
 	(void)ino;
-	listing_close(tree_of(req), listing_of(info));
+	close_directory(fs_of(req), opened_of(info));
 	reply_status(req, 0);
+}
+
+void directories_close_all(struct fs *fs)
+{
+	for (struct open_directory *opened = LIST_FIRST(&fs->directories), *next; opened;
+	     opened = next) {
+		next = LIST_NEXT(opened, entry);
+		close_directory(fs, opened);
+	}
 }
 
 void directories_install(struct fuse_lowlevel_ops *ops)

@@ -28,6 +28,8 @@ struct fs {
 
 	pthread_mutex_t files_lock;
 	LIST_HEAD(, open_file) files;
+	pthread_mutex_t directories_lock;
+	LIST_HEAD(, open_directory) directories;
 
 	struct flights *flights;
 	struct retries *retries;

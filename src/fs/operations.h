@@ -10,5 +10,9 @@ void directories_install(struct fuse_lowlevel_ops *ops);
 void open_install(struct fuse_lowlevel_ops *ops);
 void data_install(struct fuse_lowlevel_ops *ops);
 
-/* Once no more requests are served. False if a writer's data did not reach the backing. */
-bool open_close_all(struct fs *fs);
+/*
+ * Once no more requests are served. Even a clean unmount leaves some open, for the kernel drops the
+ * releases that it has not sent yet.
+ */
+void directories_close_all(struct fs *fs);
+bool open_close_all(struct fs *fs); /* false if a writer's data did not reach the backing */

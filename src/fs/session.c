@@ -133,6 +133,7 @@ int session_mount(struct fs *fs, uint64_t cache_bytes, struct error *error)
 	fs->max_request_bytes =
 		CLAMP(cache_bytes / 128, 256 * KIB, CACHE_MAX_READ) & ~(64 * KIB - 1);
 	pthread_mutex_init(&fs->files_lock, NULL);
+	pthread_mutex_init(&fs->directories_lock, NULL);
 	if (!(fs->flights = flights_create()) || !(fs->retries = retries_create()) ||
 	    !mappings_start(fs))
 		return FAIL(error, "out of memory");
@@ -175,6 +176,7 @@ bool session_unmount(struct fs *fs)
 	mounted = false;
 	if (fs->session)
 		fuse_session_unmount(fs->session);
+	directories_close_all(fs);
 	return open_close_all(fs);
 }
 

@@ -1,9 +1,11 @@
 """metadata_ttl: what is answered from memory, and that stale trust destroys nothing."""
 
+import contextlib
 import errno
 import json
 import os
 import platform
+import signal
 import time
 import unittest
 
@@ -50,6 +52,22 @@ class Memory(Trusting):
         stats = self.daemon.stats()
         for name in ("hits", "misses", "entries", "bytes", "wait_us"):
             self.assertGreater(stats[f"metadata_{name}"], 0, name)
+
+    def test_a_stop_closes_what_the_kernel_has_not(self):
+        """Under the address sanitizer, a leak shows in the exit status."""
+        self.trust()
+        with contextlib.ExitStack() as held:
+            for ttl, removed in (("forever", "a"), ("0", "d/b")):
+                run("mlcachectl", "set", self.mnt, f"metadata_ttl={ttl}")
+                (self.mnt / "gone").mkdir()
+                next(held.enter_context(os.scandir(self.mnt / "d")))
+                for name in ("gone", removed, "d/e/c"):
+                    for flags in (os.O_RDONLY, os.O_PATH):
+                        held.enter_context(opened(self.mnt / name, flags))
+                (self.mnt / "gone").rmdir()
+                (self.mnt / removed).unlink()
+            self.daemon.process.send_signal(signal.SIGTERM)
+            self.assertEqual(self.daemon.process.wait(20), 0, self.daemon.log())
 
     def test_a_listing_answers_for_absent_names(self):
         self.trust()
