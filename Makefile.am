@@ -84,8 +84,10 @@ libmlcache_a_SOURCES = \
 	src/insight/processes.c src/insight/processes.h src/insight/trays.c src/insight/trays.h \
 	src/insight/windows.c src/insight/windows.h \
 	src/sim/arguments.c src/sim/arguments.h src/sim/columns.c src/sim/columns.h \
-	src/sim/compare.c src/sim/compare.h src/sim/fetcher.c src/sim/fetcher.h src/sim/fields.c \
-	src/sim/fields.h src/sim/formats.c src/sim/formats.h src/sim/parser.c src/sim/parser.h \
+	src/sim/compare.c src/sim/compare.h src/sim/dates.c src/sim/dates.h src/sim/detect.c \
+	src/sim/detect.h src/sim/fetcher.c src/sim/fetcher.h src/sim/fields.c src/sim/fields.h \
+	src/sim/formats.c src/sim/formats.h src/sim/header.c src/sim/header.h \
+	src/sim/parser.c src/sim/parser.h \
 	src/sim/plot.c src/sim/plot.h src/sim/reader.c src/sim/reader.h src/sim/replay.c \
 	src/sim/replay.h src/sim/source.c src/sim/source.h src/sim/trace.c src/sim/trace.h \
 	src/sim/train.c src/sim/train.h src/sim/unpacking.c src/sim/unpacking.h \
@@ -166,7 +168,8 @@ mlcachesim_LDADD = libmlcache.a $(ARCHIVE_LIBS) $(SQLITE_LIBS) $(BLAS_LIBS)
 check_PROGRAMS = tests/unit/run tests/mount/exerciser
 tests_unit_run_SOURCES = \
 	tests/unit/cache_rig.c tests/unit/cache_rig.h tests/unit/faults.c tests/unit/main.c \
-	tests/unit/test_cache.c tests/unit/test_faults.c tests/unit/test_hazard.c \
+	tests/unit/test_cache.c tests/unit/test_dates.c tests/unit/test_faults.c \
+	tests/unit/test_hazard.c \
 	tests/unit/test_insight.c tests/unit/test_learners.c tests/unit/test_mlclock.c \
 	tests/unit/test_policies.c tests/unit/test_util.c tests/unit/unit.h
 if HAVE_BLAS

@@ -1,10 +1,12 @@
-/* Reading one field, and one header. */
+/* Reading one field. */
 #include "sim/columns.h"
 
 #include <ctype.h>
+#include <math.h>
 #include <string.h>
 #include <strings.h>
 
+#include "sim/dates.h"
 #include "util/size.h"
 #include "util/text.h"
 
@@ -14,6 +16,20 @@ static bool parse_operation(const char *field, bool scsi, struct record *record)
 	record->has |= HAS_OPERATION;
 	record->write = field_is_among(field, scsi ? "2a 0a a 8a aa " : "w write ws ");
 	return record->write || field_is_among(field, scsi ? "28 08 8 88 a8 " : "r read rs ra ");
+}
+
+static bool parse_length(char letter, const char *field, struct record *record)
+{
+	double scale = letter == 'S' ? 512 : letter == 'K' ? KIB : MIB, amount;
+
+	record->has |= HAS_SIZE;
+	record->length_counts = letter == 'n' ? UNITS : letter == 'B' ? BLOCKS : BYTES;
+	if (!strchr("SKM", letter))
+		return field_whole(field, &record->length);
+	if (*field == '-' || !field_decimal(field, &amount))
+		return false;
+	record->length = (uint64_t)MIN(ceil(amount * scale), 0x1p63);
+	return true;
 }
 
 void record_add_disk(struct record *record, const char *name, bool any_case)
@@ -30,12 +46,14 @@ const char *column_parse(char letter, const char *field, struct record *record)
 
 	switch (letter) {
 	case 'a':
-		return parse_count(field, &record->address) ? NULL : "an address";
-	case 'n': /* a length in units */
+		return field_whole(field, &record->address) ? NULL : "an address";
+	case 'n': /* a length in the address's units */
 	case 'b': /* in bytes */
-		record->has |= HAS_SIZE;
-		record->length_in_bytes = letter == 'b';
-		return parse_count(field, &record->length) ? NULL : "a size";
+	case 'B': /* in the cache's blocks */
+	case 'S': /* in sectors */
+	case 'K':
+	case 'M':
+		return parse_length(letter, field, record) ? NULL : "a size";
 	case 'o':
 		return parse_operation(field, false, record) ? NULL : "R or W";
 	case 's':
@@ -48,17 +66,19 @@ const char *column_parse(char letter, const char *field, struct record *record)
 			       : "a read or a write";
 	case 'f': /* DiskSim's flags, of which the lowest means a read */
 		record->has |= HAS_OPERATION;
-		record->write = parse_count(field, &number) && number % 2 == 0;
-		return parse_count(field, &number) && number < 1000
+		record->write = field_whole(field, &number) && number % 2 == 0;
+		return field_whole(field, &number) && number < 1000
 			       ? NULL
 			       : "1 for a read or 0 for a write";
 	case 'w':
 		record->has |= HAS_OPERATION;
-		record->write = *field == '1';
-		return field_is_among(field, "0 1 ") ? NULL : "0 for a read or 1 for a write";
+		record->write = field_is_among(field, "1 1.0 true ");
+		return record->write || field_is_among(field, "0 0.0 false ")
+			       ? NULL
+			       : "0 for a read or 1 for a write";
 	case 't':
 		record->has |= HAS_TIME;
-		return field_decimal(field, &record->time) || field_date_time(field, &record->time)
+		return field_decimal(field, &record->time) || date_parse(field, &record->time)
 			       ? NULL
 			       : "a time";
 	case 'r':
@@ -68,7 +88,7 @@ const char *column_parse(char letter, const char *field, struct record *record)
 	case 'd': /* a disk's number */
 	case 'h': /* a host's or a disk's name */
 		record_add_disk(record, field, true);
-		return letter == 'h' || parse_count(field, &number) ? NULL : "a disk number";
+		return letter == 'h' || field_whole(field, &number) ? NULL : "a disk number";
 	case 'p':
 		record->program = hash_text(field) | 1;
 		return NULL;
@@ -79,69 +99,12 @@ const char *column_parse(char letter, const char *field, struct record *record)
 	}
 }
 
-/* Tencent's header names no unit, and counts sectors and 1 for a write. */
-static bool is_tencents(const struct fields *fields)
+char column_kind(char letter)
 {
-	static const char *const names[] = { "timestamp ", "offset ", "size ", "iotype ",
-					     "volumeid " };
-	bool matches = fields->count == COUNT_OF(names);
+	static const char *const kinds[] = { "a", "bnBSKM", "oOsfw", "t", "r", "hd", "p" };
 
-	for (size_t i = 0; matches && i < COUNT_OF(names); i++)
-		matches = field_is_among(fields->at[i], names[i]);
-	return matches;
-}
-
-/* Without its blanks and marks, so that "Device ID" is device_id. */
-static void plain_name(const char *field, char *name, size_t size)
-{
-	size_t length = 0;
-
-	for (; *field && length + 1 < size; field++)
-		if (!strchr(" _-()[]#", *field))
-			name[length++] = *field;
-	name[length] = '\0';
-}
-
-bool columns_from_header(const struct fields *fields, char *columns, uint64_t *unit)
-{
-	static const struct {
-		const char *names;
-		char letter;
-		uint64_t unit;
-	} known[] = {
-		{ "offset offsetbytes byteoffset ", 'a', 1 },
-		{ "lbn lba sector ", 'a', 512 },
-		{ "block page ", 'a', 0 },
-		{ "size bytes sizebytes lengthbytes iosize ", 'b', 0 },
-		{ "length len sectors blocks count ", 'n', 0 },
-		{ "op opcode operation type iotype rw ", 'O', 0 },
-		{ "flag ", 'f', 0 },
-		{ "time timestamp datetime ts start ", 't', 0 },
-		{ "host hostname disk diskid disknumber device deviceid volume volumeid lun asu "
-		  "file ",
-		  'h', 0 },
-		{ "process program ", 'p', 0 },
-		{ "response responsetime latency ", 'r', 0 },
-	};
-	char name[32];
-
-	*unit = 0;
-	memset(columns, 0, fields->count + 1);
-	for (size_t i = 0; i < fields->count; i++) {
-		size_t k = 0;
-
-		plain_name(fields->at[i], name, sizeof(name));
-		while (k < COUNT_OF(known) && !field_is_among(name, known[k].names))
-			k++;
-		columns[i] = '-';
-		if (k < COUNT_OF(known)) {
-			columns[i] = known[k].letter;
-			*unit += known[k].unit;
-		}
-	}
-	if (is_tencents(fields)) {
-		memcpy(columns, "tanwd", sizeof("tanwd"));
-		*unit = 512;
-	}
-	return strchr(columns, 'a') && strchr(columns, 'a') == strrchr(columns, 'a');
+	for (size_t i = 0; letter && i < COUNT_OF(kinds); i++)
+		if (strchr(kinds[i], letter))
+			return *kinds[i];
+	return '\0';
 }

@@ -1,10 +1,10 @@
-/* Fields, numbers and times. */
+/* Fields and numbers. */
 #include "sim/fields.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-#include <time.h>
 
 #include "util/size.h"
 
@@ -17,7 +17,8 @@ void fields_split(struct fields *fields, const char *line, char delimiter)
 {
 	char *out = fields->text;
 
-	for (fields->count = 0; *line && fields->count < MAX_FIELDS;) {
+	fields->count = 0;
+	for (bool has_more = true; has_more && fields->count < MAX_FIELDS; line += has_more) {
 		while (is_blank(*line, delimiter))
 			line++;
 
@@ -36,10 +37,37 @@ void fields_split(struct fields *fields, const char *line, char delimiter)
 		while (out > start && is_blank(out[-1], delimiter))
 			out--;
 		*out++ = '\0';
-		line += *line != '\0';
+		has_more = *line;
 	}
+	fields->width = fields->count;
 	while (fields->count && !*fields->at[fields->count - 1])
 		fields->count--;
+}
+
+void fields_join(struct fields *fields, size_t first)
+{
+	fields->at[first + 1][-1] = ' ';
+	memmove(fields->at + first + 1, fields->at + first + 2,
+		(fields->width - first - 2) * sizeof(*fields->at));
+	fields->count--;
+	fields->width--;
+}
+
+bool field_whole(const char *field, uint64_t *value)
+{
+	if (parse_count(field, value))
+		return true;
+
+	bool is_hex = !strncasecmp(field, "0x", 2);
+	size_t digits =
+		is_hex ? strspn(field += 2, "0123456789abcdefABCDEF") : strspn(field, "0123456789");
+	const char *rest = field + digits;
+
+	if (!is_hex && *rest == '.')
+		rest += 1 + (rest[1] == '0');
+	errno = 0;
+	*value = strtoull(field, NULL, is_hex ? 16 : 10);
+	return digits && !*rest && !errno;
 }
 
 bool field_decimal(const char *field, double *value)
@@ -72,27 +100,4 @@ bool field_is_among(const char *field, const char *list)
 		if (!strncasecmp(list, field, length) && list[length] == ' ')
 			return true;
 	return false;
-}
-
-bool field_date_time(const char *field, double *seconds)
-{
-	struct tm parts = { .tm_year = 70, .tm_mday = 1 }, zone = { 0 };
-	const char *rest =
-		strptime(field, field[strcspn(field, "/")] ? "%Y/%m/%d" : "%Y-%m-%d", &parts);
-	double fraction = 0, place = 1;
-
-	if (!rest)
-		parts = (struct tm){ .tm_year = 70, .tm_mday = 1 };
-	if (!(rest = strptime(rest ? rest + (*rest == 'T' || *rest == 't') : field, " %H:%M:%S",
-			      &parts)))
-		return false;
-	if (*rest == '.' || *rest == ',')
-		for (rest++; *rest >= '0' && *rest <= '9'; rest++)
-			fraction += (*rest - '0') * (place /= 10);
-	rest += strspn(rest, " ");
-	if (*rest && !field_is_among(rest, "z utc gmt ") &&
-	    (!(rest = strptime(rest, "%z", &zone)) || *rest))
-		return false;
-	*seconds = (double)(timegm(&parts) - zone.tm_gmtoff) + fraction;
-	return true;
 }

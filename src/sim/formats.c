@@ -14,11 +14,13 @@ static enum line_kind parse_from(const char *columns, const struct fields *field
 {
 	size_t least = first + strcspn(columns, "|"),
 	       most = first + strlen(columns) - !!strchr(columns, '|');
+	size_t count = CLAMP(fields->count, MIN(least, fields->width),
+			     strchr(columns, '*') ? most : MAX_FIELDS);
 
-	if (fields->count < least || fields->count > most)
-		return FAIL(error, "expected %zu fields, found %zu",
-			    fields->count < least ? least : most, fields->count);
-	for (size_t i = first; i < fields->count; i++, columns++) {
+	if (count < least || count > most)
+		return FAIL(error, "expected %zu fields, found %zu", count < least ? least : most,
+			    count);
+	for (size_t i = first; i < count; i++, columns++) {
 		columns += *columns == '|';
 
 		const char *expected = column_parse(*columns, fields->at[i], record);
@@ -53,12 +55,14 @@ static enum line_kind parse_iolog(const struct dialect *dialect, const struct fi
 {
 	size_t file = fields->count % 2;
 
-	(void)dialect;
 	if (fields->count == 4 && field_is_among(fields->at[0], "fio ") &&
 	    field_is_among(fields->at[3], "iolog "))
 		return LINE_OTHER;
-	if (fields->count < 2 || field_date_time(fields->at[file], &record->response) ||
-	    (file && column_parse('t', fields->at[0], record)))
+	/* Otherwise any lines of a time, an operation, an offset and a size would pass. */
+	if (fields->count < 2 ||
+	    (file ? column_parse('t', fields->at[0], record) != NULL
+		  : !dialect->is_declared &&
+			     !column_parse('t', fields->at[0], &(struct record){ 0 })))
 		return FAIL(error, "expected a file and an action");
 	if (field_is_among(fields->at[file + 1],
 			   "add open close wait sync datasync trim sync_file_range "))
@@ -106,7 +110,7 @@ const struct format format_table[] = {
 	{ "blkreplay", 512, "tano|##", parse_columns, 0 },
 	{ "fiu", 512, "t#panodd|-", parse_columns, 0 },
 	{ "disksim", 512, "tdanf", parse_columns, 0 },
-	{ "spc", 512, "dabot|---", parse_columns, 0 },
+	{ "spc", 512, "dabot|*", parse_columns, 0 },
 	{ "systor", 1, "trOdab", parse_columns, 0 },
 	{ "alibaba", 1, "doabt", parse_columns, 0 },
 	{ "tencent", 512, "tanwd", parse_columns, 0 },
@@ -131,4 +135,9 @@ const struct format *format_find(const char *name, struct error *error)
 	}
 	error_format(error, "format '%.64s' is not one of %s", name, known);
 	return NULL;
+}
+
+bool format_is_csv(const struct format *format)
+{
+	return format->parse == parse_columns && !*format->columns;
 }

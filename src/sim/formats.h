@@ -12,13 +12,16 @@ struct dialect {
 	char delimiter;
 	char event; /* the blkparse action that counts as the request */
 	uint64_t unit;
+	bool is_declared;     /* by the user or the file, and so no guess */
+	bool counts_sectors;  /* in an address whose name does not say */
 	bool sizes_are_units; /* whatever the header calls them */
 };
 
 struct format {
 	const char *name;
-	uint64_t unit;	     /* 0 for one block */
-	const char *columns; /* see column_parse(); those after a | may be left out */
+	uint64_t unit; /* 0 for one block */
+	/* See column_parse(). Those after a | may be left out, and a * stands for any more. */
+	const char *columns;
 	enum line_kind (*parse)(const struct dialect *, const struct fields *, struct record *,
 				struct error *);
 	size_t record_bytes; /* if it is binary */
@@ -28,3 +31,6 @@ struct format {
 extern const struct format format_table[];
 
 const struct format *format_find(const char *name, struct error *error);
+
+/* Whether its columns are those that a header names. */
+bool format_is_csv(const struct format *format);

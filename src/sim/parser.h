@@ -1,24 +1,23 @@
-/* Reading a text trace's lines, and telling from its first ones how they are to be read. */
+/* Reading a text trace's lines in one dialect: comments, titles, a header, and then requests. */
 #pragma once
 
 #include "sim/formats.h"
-
-enum { SAMPLE_LINES = 1000 };
-
-struct sample {
-	char lines[SAMPLE_LINES][SOURCE_LINE_BYTES + 1];
-	size_t count;
-};
+#include "sim/header.h"
 
 struct parser {
 	struct dialect dialect;
-	struct fields fields, header;
-	bool in_data; /* past any title and header */
+	struct fields fields; /* of the last line */
+	bool in_data;	      /* past any title and header */
+
+	/* Of the lines before the data, the last that names an address, or else the last. */
+	struct header header;
+	char header_line[SOURCE_LINE_BYTES + 1];
+	bool is_header_a_comment;
 };
 
-/* Readies the parser for the first line. It warns, under `name`, of whatever is in doubt. */
-int parser_detect(struct parser *parser, const struct sample *sample, const struct format *given,
-		  const char *name, struct error *error);
-
+void parser_start(struct parser *parser, struct dialect dialect);
 enum line_kind parser_take(struct parser *parser, const char *line, struct record *record,
 			   struct error *error);
+
+/* Whether the header is no comment, and so many of its words are known that it is no title. */
+bool parser_is_sure_of_header(const struct parser *parser);

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "sim/parser.h"
+#include "sim/detect.h"
 #include "util/counts.h"
 
 enum { MAX_DISKS = 1 << 24 };
@@ -27,8 +27,9 @@ static int place_in_blocks(const struct reader *reader, const struct record *rec
 	uint64_t block_bytes = reader->options->block_bytes;
 	uint64_t unit = reader->parser.dialect.unit ? reader->parser.dialect.unit : block_bytes;
 	uint64_t offset, bytes = record->has & HAS_SIZE ? record->length : 1;
+	uint64_t scales[] = { [UNITS] = unit, [BYTES] = 1, [BLOCKS] = block_bytes };
 
-	if (__builtin_mul_overflow(bytes, record->length_in_bytes ? 1 : unit, &bytes) ||
+	if (__builtin_mul_overflow(bytes, scales[record->length_counts], &bytes) ||
 	    bytes > READER_MAX_REQUEST_BYTES)
 		return FAIL(error, "the request is larger than the limit of 1 GiB");
 	request->bytes = bytes;
@@ -124,7 +125,7 @@ static int read_text(struct reader *reader, const char *name, struct error *erro
 	if (result < 0 || !sample->count)
 		return result;
 	reader->line_number = 1;
-	if (parser_detect(&reader->parser, sample, reader->options->format, name, error))
+	if (detect_format(&reader->parser, sample, name, error))
 		return -1;
 	for (size_t i = 0; i < sample->count; i++, reader->line_number++)
 		if (take_line(reader, sample->lines[i], error))

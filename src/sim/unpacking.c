@@ -4,6 +4,7 @@
 #include <archive.h>
 #include <archive_entry.h>
 #include <errno.h>
+#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -11,8 +12,13 @@
 
 enum { BUFFER_BYTES = 1 << 16, GZIP_WINDOW = 16 + MAX_WBITS };
 
+/* What lies beside a trace in an archive. The last is Alibaba's. */
+#define COMPANIONS "@(README*|LICENSE*|MD5*|*.md5|._*|device_size.csv)"
+#define GIVE_ONE "give the trace itself, as from tar -xO"
+
 struct unpacking {
 	struct archive *archive;
+	struct archive_entry *entry;
 	int fd;
 	const unsigned char *bytes;
 	size_t count;
@@ -94,15 +100,22 @@ static int explain(const struct unpacking *self, struct error *error)
 		    why ? why : "it cannot be decompressed");
 }
 
-/* 1 at the next file that has data, 0 at the end, -1 on failure. */
+static bool is_named(struct archive_entry *entry, const char *pattern)
+{
+	const char *path = archive_entry_pathname(entry);
+
+	return path && !fnmatch(pattern, basename(path), FNM_EXTMATCH | FNM_CASEFOLD);
+}
+
+/* 1 at the next file that may be a trace, 0 at the end, -1 on failure. */
 static int next_file(struct unpacking *self)
 {
-	struct archive_entry *entry;
 	int result;
 
-	while ((result = archive_read_next_header(self->archive, &entry)) == ARCHIVE_OK ||
+	while ((result = archive_read_next_header(self->archive, &self->entry)) == ARCHIVE_OK ||
 	       result == ARCHIVE_WARN)
-		if (!archive_entry_size_is_set(entry) || archive_entry_size(entry))
+		if ((!archive_entry_size_is_set(self->entry) || archive_entry_size(self->entry)) &&
+		    !is_named(self->entry, COMPANIONS))
 			return 1;
 	return result == ARCHIVE_EOF ? 0 : -1;
 }
@@ -145,9 +158,12 @@ struct unpacking *unpacking_open(int fd, const void *bytes, size_t count, struct
 		archive_read_open(self->archive, self, NULL, supply, NULL) ? -1 : next_file(self);
 
 	self->has_ended = !found;
-	if (found >= 0)
+	if (found < 0)
+		explain(self, error);
+	else if (found && is_named(self->entry, "*.@(gz|tgz|bz2|xz|zst)"))
+		error_format(error, "it is an archive of compressed files; " GIVE_ONE);
+	else
 		return self;
-	explain(self, error);
 	unpacking_close(self);
 	return NULL;
 }
@@ -163,7 +179,7 @@ ssize_t unpacking_read(struct unpacking *self, void *buffer, size_t bytes, struc
 	int more = next_file(self);
 
 	if (more > 0)
-		return FAIL(error, "it is an archive of several files; give one, as from tar -xO");
+		return FAIL(error, "it is an archive of several files; " GIVE_ONE);
 	/* An archive ends before the checksum that follows it. */
 	while (self->is_gzip && inflate_some(self) > 0)
 		continue;

@@ -29,6 +29,7 @@ def lines(form, head="", tail=""):
             n=n,
             offset=512 * at,
             size=512 * n,
+            kib=n / 2,
             op="RW"[w],
             word=("Read", "Write")[w],
             lower=("read", "write")[w],
@@ -62,6 +63,18 @@ WITH_WRITES = {
     "csv in sectors": lines("{i} 0 {at} {n} {flag}", "time device sector size flag\n"),
     "csv dated": lines("2024-03-01 10:00:00.{i},{op},{offset},{size}", "time,op,offset,size\n"),
     "csv zoned": lines("2024-03-01T10:00:00+01:00,{op},{offset},{size}", "time,op,offset,size\n"),
+    "csv from a spreadsheet": lines(
+        "3/13/2024 1:00 PM,{op},{at},{kib},", "Time (s),Op,Start LBA,I/O Size (KB),Note\n"
+    ),
+    "csv from a data frame": lines("{i},{w},{offset}.0,{n}.0", ",is_write,offset,sectors\n"),
+    "csv with units": lines("{i},{op},{at},{n}", "Time,Op,Offset (sectors),Size (sectors)\n"),
+    "csv of addresses": lines("{op},{offset:#x},{size},7", "op,address,nbytes,count\n"),
+    "csv of sectors": lines("{op},{at},{n}", "op,addr,size\n"),
+    "csv in a comment": lines("{i},0,{offset},{size},{op}", "# time,disk,offset,size,op\n# end\n"),
+    "csv in columns": lines("01.03.2024 10:00:00 {op} {offset} {size}", "time op offset size\n"),
+    "csv with two addresses": lines("{at},{offset},{size},{op}", "lba,offset,size,op\n"),
+    "csv disksim": lines("{i} 0 {at} {n} {flag}", "time device block size flags\n"),
+    "spc with more": lines("0,{at},{size},{op},{i}.5,a,b,c,d,e"),
     "fiu": lines("89966{i} 4253 nfsd {at} {n} {op} 6 0 88b93b628d84082186026d9da044f173"),
     "fio": lines(
         "/f {lower} {offset} {size}",
@@ -170,6 +183,52 @@ class Simulator(Test):
         misfit = self.trace("time,disk,offset,size,op\n1,0,0,8,1\n")
         self.assertRefused(["mlcachesim", misfit], "field 5")
 
+    def test_no_header_is_passed_over_in_silence(self):
+        like_disksim = "1,0,0,4096,120\n2,0,4096,4096,95\n"
+        for header, said in (
+            ("time,disk,where,size,latency", "its header names no offset"),
+            ("time,disk,offset,size,latency,op", "expected 6 fields, found 5"),
+        ):
+            self.assertRefused(["mlcachesim", self.trace(f"{header}\n{like_disksim}")], said)
+        self.assertIn("'a,b,c,d,e' is not understood", self.warnings(f"a,b,c,d,e\n{like_disksim}"))
+        short = f"time,disk,offset,size\n{like_disksim}"
+        self.assertEqual(self.result(short)[:2], (2, 2))
+        self.assertIn("column 5", self.warnings(short))
+        self.assertRefused(["mlcachesim", self.trace("time,op,offset,size\n")], "no requests")
+
+    def test_doubts_about_units_and_twin_columns_are_said(self):
+        for text, said in (
+            (WITH_WRITES["csv of addresses"], "count bytes"),
+            (WITH_WRITES["csv of addresses"], "column 4, 'count'"),
+            (WITH_WRITES["csv of sectors"], "count sectors"),
+            (WITH_WRITES["csv with two addresses"], "column 2, 'offset'"),
+            ("lba,length\n8,4096\n", "multiples of 512"),
+            ("1 0 4096 4096 1\n", "multiples of 512"),
+        ):
+            self.assertIn(said, self.warnings(text))
+        self.assertEqual(self.result("offset,blocks\n4096,3\n")[0], 3)
+
+    def test_titles_and_comments_are_no_headers(self):
+        for name, above in (
+            ("disksim", "# offset and size in bytes"),
+            ("disksim", "A block trace from home"),
+            ("msr", "Block size and time"),
+        ):
+            text = WITH_WRITES[name]
+            self.assertEqual(self.result(f"{above}\n{text}"), self.result(text), above)
+
+    def test_lines_that_fit_no_format_are_not_forced_into_one(self):
+        self.assertRefused(["mlcachesim", self.trace(lines("{i},{op},{offset},{size}"))], "header")
+        damaged = self.trace("0,8,4096,r,\n" + WITH_WRITES["spc"])
+        self.assertRefused(["mlcachesim", damaged], "trace:1:", "read as spc")
+
+    def test_joined_files_may_each_have_their_header(self):
+        head, *rest = WITH_WRITES["csv systor"].splitlines(keepends=True)
+        parts = ("".join([head, *part]) for part in (rest[:700], rest[700:1300], rest[1300:]))
+        joined = b"".join(gzip.compress(part.encode()) for part in parts)
+        for words in ((), ("--format", "systor")):
+            self.assertEqual(self.result(joined, *words), self.result(WITH_WRITES["msr"]))
+
     def test_damaged_gzip_is_refused(self):
         text = WITH_WRITES["msr"].encode()
         packed = gzip.compress(text[:999]) + gzip.compress(text[999:], compresslevel=0)
@@ -187,6 +246,20 @@ class Simulator(Test):
             self.result((self.tmp / "1.tgz").read_bytes()), self.result(WITH_WRITES["msr"])
         )
         self.assertRefused(["mlcachesim", self.tmp / "2.tgz"], "several files")
+
+    def archive(self, **files):
+        with tarfile.open(self.tmp / "archive", "w:gz") as archive:
+            for name, data in files.items():
+                archive.add(self.trace(data), f"set/{name}")
+        return self.tmp / "archive"
+
+    def test_archives_as_they_are_published(self):
+        files = {"device_size.csv": "3,99\n", "io_traces.csv": WITH_WRITES["alibaba"], "MD5SUM": "a"}
+        self.assertEqual(
+            self.result(self.archive(**files).read_bytes()), self.result(WITH_WRITES["msr"])
+        )
+        hours = {"1-LUN4.csv.gz": gzip.compress(WITH_WRITES["csv systor"].encode())}
+        self.assertRefused(["mlcachesim", self.archive(**hours)], "tar -xO")
 
     def test_standard_input(self):
         (row,) = self.rows("--policy", "lru", "--size", "10%", "-", input=READS_ONLY["arc"])
