@@ -120,6 +120,7 @@ libmlcache_a_SOURCES = \
 	src/tree/tree.c src/tree/tree.h src/tree/trust.c src/tree/trust.h src/tree/xattrs.c \
 	src/tree/xattrs.h \
 	src/util/arena.c src/util/arena.h src/util/base.h src/util/counts.c src/util/counts.h \
+	src/util/distinct.c src/util/distinct.h \
 	src/util/keymap.h src/util/list.h src/util/log.c src/util/log.h src/util/memory.c \
 	src/util/memory.h src/util/mountinfo.c src/util/mountinfo.h src/util/ordset.c \
 	src/util/ordset.h src/util/progress.c src/util/progress.h src/util/report.c \

@@ -73,10 +73,10 @@ class BackingTest(MountTest):
         self.server = source or self.filesystem("tmpfs")
         return self.serve("bindfs", lambda at: ["bindfs", "-f", "-o", UNCACHED, self.server, at])
 
-    def sshfs(self, rtt_ms=0, size=None, options=f"dir_cache=no,{UNCACHED}"):
+    def sshfs(self, rtt_ms=0, size=None, options=f"dir_cache=no,{UNCACHED}", mb_per_s=1000):
         self.require("sshfs", "/usr/lib/openssh/sftp-server")
         self.net = self.fresh("net")
-        run(TOOLS / "slownet", "link", self.net, rtt_ms, 1000)
+        run(TOOLS / "slownet", "link", self.net, rtt_ms, mb_per_s)
         self.server = self.net / "server"
         if size:
             run("mount", "-t", "tmpfs", "-o", f"size={size}", "tmpfs", self.server)

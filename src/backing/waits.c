@@ -38,6 +38,12 @@ void wait_end(enum wait_kind kind, int64_t begun)
 	quick_count = waited_ns < SLOW_WAIT_NS ? quick_count + 1 : 0;
 }
 
+void wait_end_for_other(enum wait_kind kind, int64_t begun)
+{
+	if (counts)
+		totals_ns[kind] += now_ns() - begun;
+}
+
 int64_t waits_take_slow_ns(void)
 {
 	int64_t taken_ns = slow_ns;

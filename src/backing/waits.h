@@ -11,6 +11,10 @@ void waits_count_this_thread(void);
 int64_t wait_begin(void);
 void wait_end(enum wait_kind kind, int64_t begun);
 
+/* After a wait since `begun` for a call that another thread makes. It counts in the totals alone.
+ */
+void wait_end_for_other(enum wait_kind kind, int64_t begun);
+
 /* How long this thread has waited to read and for metadata, whomever it serves. */
 int64_t waits_of_thread_ns(void);
 

@@ -35,6 +35,7 @@
 #include <sys/queue.h>
 
 #include "ahead/blocks.h"
+#include "backing/waits.h"
 #include "cache/cache.h"
 #include "util/table.h"
 #include "util/thread.h"
@@ -107,6 +108,15 @@ static inline void cache_wait_until(struct cache *cache, int64_t deadline_ns)
 static inline void cache_wait(struct cache *cache)
 {
 	cache_wait_until(cache, NEVER);
+}
+
+/* For a transfer that another thread has under way. */
+static inline void cache_wait_for_backing(struct cache *cache, enum wait_kind kind)
+{
+	int64_t begun = now_ns();
+
+	cache_wait(cache);
+	wait_end_for_other(kind, begun);
 }
 
 /* For those who use frames or the policy without being users. */

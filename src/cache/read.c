@@ -101,7 +101,7 @@ static bool await_others(struct reading *reading)
 		if (frame == NONE)
 			continue;
 		while (cache->frames->at[frame].flags & (FRAME_FILLING | FRAME_MODIFYING))
-			cache_wait(cache);
+			cache_wait_for_backing(cache, WAIT_READ);
 		if (cache->frames->at[frame].flags & FRAME_GONE) {
 			frame_unpin(cache, frame);
 			go_round_cache(reading, i);

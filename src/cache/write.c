@@ -165,7 +165,7 @@ static int write_blocks(struct writing *writing)
 		if (writing->count)
 			copy_in(writing);
 		else if (result == MUST_WAIT)
-			cache_wait(cache);
+			cache_wait_for_backing(cache, WAIT_WRITE);
 		else
 			return result;
 	}

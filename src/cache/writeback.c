@@ -246,11 +246,11 @@ int flush_frames(struct cache *cache, struct cache_file *file, enum flush_style 
 		cache_lock(cache);
 		while (flush.count)
 			if (!flush_pass(cache, worker, &flush, style) && flush.count)
-				cache_wait(cache);
+				cache_wait_for_backing(cache, WAIT_WRITE);
 		free(flush.owed);
 	}
 	/* The last run to end puts the modification time right. */
 	while (file ? file->runs && !file->dirty.count : cache->runs && !cache->frames->dirty_count)
-		cache_wait(cache);
+		cache_wait_for_backing(cache, WAIT_WRITE);
 	return flush.result;
 }

@@ -10,11 +10,6 @@
 
 enum { MAX_ESTIMATES = 64, MAX_FORECASTS = 8 };
 
-/* The pages that a forecast must have seen, and the points of misses that are worth twice the disk.
- */
-enum { ENOUGH_PAGES = 1024 };
-#define WORTHWHILE 0.02
-
 struct estimate {
 	char policy[48];
 	uint64_t size_bytes;
@@ -29,7 +24,7 @@ struct answer {
 	uint64_t accesses, sampled;
 	struct estimate forecasts[MAX_FORECASTS]; /* of the tier, smallest first */
 	size_t forecast_count;
-	const struct estimate *present_tier;
+	const struct estimate *present_tier, *best_tier;
 	struct recipe recipe;
 };
 
@@ -47,15 +42,13 @@ static int receive(void *context, const struct message *reply)
 		answer->present = message_number(reply, 4) ? estimate : answer->present;
 		answer->recommended = message_number(reply, 5) ? estimate : answer->recommended;
 	}
-	if (message_is(reply, "forecast", 4) && answer->forecast_count < MAX_FORECASTS &&
-	    message_number(reply, 2) + message_number(reply, 3) >= ENOUGH_PAGES) {
+	if (message_is(reply, "forecast", 4) && answer->forecast_count < MAX_FORECASTS) {
 		struct estimate *forecast = &answer->forecasts[answer->forecast_count++];
-		double misses = (double)message_number(reply, 3);
 
-		*forecast =
-			(struct estimate){ "", message_number(reply, 1),
-					   misses / (misses + (double)message_number(reply, 2)) };
-		answer->present_tier = message_number(reply, 4) ? forecast : answer->present_tier;
+		*forecast = (struct estimate){ "", message_number(reply, 1),
+					       strtod(reply->fields[2], NULL) };
+		answer->present_tier = message_number(reply, 3) ? forecast : answer->present_tier;
+		answer->best_tier = message_number(reply, 4) ? forecast : answer->best_tier;
 	}
 	if (message_is(reply, "seen", 2)) {
 		answer->accesses = message_number(reply, 1);
@@ -89,32 +82,21 @@ static void word_recommendation(const struct answer *answer, char *text, size_t 
 			 present ? "." : ". The mounted policy is too heavy to estimate.");
 }
 
-/* The present size, unless a larger one misses plainly less. */
-static const struct estimate *best_tier(const struct answer *answer)
-{
-	const struct estimate *best = answer->present_tier;
-
-	for (const struct estimate *other = best;
-	     best && other < answer->forecasts + answer->forecast_count; other++)
-		best = other->miss_ratio < best->miss_ratio - WORTHWHILE ? other : best;
-	return best;
-}
-
 static void print_tier_json(const struct answer *answer)
 {
 	fputs(",\n \"tier_estimates\": [", stdout);
 	for (size_t i = 0; i < answer->forecast_count; i++)
 		printf("%s{\"size_bytes\": %" PRIu64 ", \"miss_ratio\": %.4f}", i ? ", " : "",
 		       answer->forecasts[i].size_bytes, answer->forecasts[i].miss_ratio);
-	if (best_tier(answer))
-		printf("], \"recommended_cache_size\": %" PRIu64, best_tier(answer)->size_bytes);
+	if (answer->best_tier)
+		printf("], \"recommended_cache_size\": %" PRIu64, answer->best_tier->size_bytes);
 	else
 		fputs("], \"recommended_cache_size\": null", stdout);
 }
 
 static void print_tier(const struct answer *answer)
 {
-	const struct estimate *best = best_tier(answer);
+	const struct estimate *best = answer->best_tier;
 	struct size_text size;
 
 	if (!best)

@@ -23,12 +23,19 @@
 /* The share of accesses that a cache beyond memory would have to save. */
 #define WORTH_A_TIER 0.05
 
-enum { TRUST_S = 600 };
+/* The share of a tier's requests that twice the disk must save, and its room beyond the data. */
+#define WORTH_MORE_DISK 0.02
+#define TIER_MARGIN 1.25
+
+#define TOO_FEW "too few blocks have been asked for to compare others"
+
+enum { TRUST_S = 600, ENOUGH_PAGES = 1024 /* for a forecast of the tier to go by */ };
 
 struct evidence {
 	const struct daemon *daemon;
 	struct options options;
 	struct advice advice;
+	struct tier_status tier; /* or zeros */
 	double names_s, data_s, writes_s;
 	uint64_t reads;
 	FILE *out;
@@ -61,27 +68,48 @@ static double saving_s(const struct evidence *evidence, double from, double to)
 	       ratio_of(from - to, evidence->advice.miss_ratios[0][ADVICE_PRESENT]);
 }
 
+struct word {
+	char text[96];
+};
+
+/* In the largest unit that gives it exactly. */
+static struct word size_word(const char *name, uint64_t bytes)
+{
+	struct word word;
+	int power = 1;
+
+	while (power < 4 && bytes % (UINT64_C(1) << 10 * (power + 1)) == 0)
+		power++;
+	snprintf(word.text, sizeof(word.text), "%s=%llu%c", name,
+		 (unsigned long long)(bytes >> 10 * power), "KMGT"[power - 1]);
+	return word;
+}
+
 static void weigh_policy(const struct evidence *evidence)
 {
 	const struct advice *advice = &evidence->advice;
-	bool changes = advice->enough && advice->policy;
+	bool changes = advice->enough && (advice->policy || !advice->has_mounted);
 	struct policy_name name = policy_name(changes ? &advice->policies[advice->policy]
 						      : &evidence->options.cache.policy);
 	double before = advice->miss_ratios[0][advice->size],
 	       after = advice->miss_ratios[advice->policy][advice->size];
-	char option[96];
+	const char *aside = *evidence->daemon->options.model ? " Leave out model=." : "";
+	struct word option;
 
-	snprintf(option, sizeof(option), "policy=%s", name.text);
-	if (changes)
-		recommend(evidence, option, "",
-			  "At that size it misses %.1f %% against %s's %.1f %%, which would have "
-			  "saved about %.1f s of the wait for data.",
-			  100 * after, advice->policies[0].type->name, 100 * before,
-			  saving_s(evidence, before, after));
+	snprintf(option.text, sizeof(option.text), "policy=%s", name.text);
+	if (!changes)
+		recommend(evidence, option.text, "", "As now: %s.",
+			  advice->enough ? "no other is seen to miss a point less" : TOO_FEW);
+	else if (!advice->has_mounted)
+		recommend(evidence, option.text, "",
+			  "It misses %.1f %%; the mounted one is too heavy to estimate.%s",
+			  100 * after, aside);
 	else
-		recommend(evidence, option, "", "As now: %s.",
-			  advice->enough ? "no other is seen to miss a point less"
-					 : "too few blocks have been asked for to compare others");
+		recommend(evidence, option.text, "",
+			  "At that size it misses %.1f %% against %s's %.1f %%, which would have "
+			  "saved about %.1f s of the wait for data.%s",
+			  100 * after, advice->policies[0].type->name, 100 * before,
+			  saving_s(evidence, before, after), aside);
 }
 
 static void weigh_size(const struct evidence *evidence)
@@ -89,32 +117,29 @@ static void weigh_size(const struct evidence *evidence)
 	const struct advice *advice = &evidence->advice;
 	const struct options *options = &evidence->options;
 	bool changes = advice->enough && advice->size != ADVICE_PRESENT;
-	uint64_t bytes =
-		changes ? MAX(advice->sizes[advice->size] * options->cache.block_bytes, MIB)
-			: options->cache.size_bytes;
-	double before = advice->miss_ratios[0][ADVICE_PRESENT],
-	       after = advice->miss_ratios[0][advice->size];
-	char option[64];
+	struct word option = size_word(
+		"size", changes ? MAX(advice->sizes[advice->size] * options->cache.block_bytes, MIB)
+				: options->cache.size_bytes);
+	double before = advice->miss_ratios[advice->policy][ADVICE_PRESENT],
+	       after = advice->miss_ratios[advice->policy][advice->size];
 
-	snprintf(option, sizeof(option), "size=%lluK", (unsigned long long)(bytes / KIB));
-	if (bytes % MIB == 0)
-		snprintf(option, sizeof(option), "size=%lluM", (unsigned long long)(bytes / MIB));
 	if (options->size_auto)
 		recommend(evidence, "size=auto", "", "As now: it finds its own size.");
 	else if (!changes)
-		recommend(evidence, option, "", "As now: %s.",
+		recommend(evidence, option.text, "", "As now: %s.",
 			  advice->enough
 				  ? "no larger size that fits is seen to miss two points less"
-				  : "too few blocks have been asked for to compare others");
+				  : TOO_FEW);
 	else if (advice->size > ADVICE_PRESENT)
-		recommend(evidence, option, "",
-			  "It misses %.1f %% against %.1f %% now, which would have saved about "
-			  "%.1f s of the wait for data.",
+		recommend(evidence, option.text, "",
+			  "With that policy it misses %.1f %% against %.1f %% at the present size, "
+			  "which would have saved about %.1f s of the wait for data.",
 			  100 * after, 100 * before, saving_s(evidence, before, after));
 	else
-		recommend(evidence, option, "",
-			  "Less memory will do: it misses %.1f %% against %.1f %% now.",
-			  100 * advice->miss_ratios[advice->policy][advice->size], 100 * before);
+		recommend(evidence, option.text, "",
+			  "Less memory will do: with that policy it misses %.1f %% against %.1f %% "
+			  "at the present size.",
+			  100 * after, 100 * before);
 }
 
 /* Returns whether names are slow, or trusted already. */
@@ -149,24 +174,67 @@ static void name_tier(const char *directory, char *option)
 	*option = '\0';
 }
 
-static void weigh_tier(const struct evidence *evidence, bool is_remote)
+static double forecast_miss_ratio(const struct tier_forecast *forecast)
+{
+	return ratio_of((double)forecast->misses, (double)(forecast->hits + forecast->misses));
+}
+
+static bool has_seen_enough(const struct tier_forecast *forecast)
+{
+	return forecast->hits + forecast->misses >= ENOUGH_PAGES;
+}
+
+/* The present size, unless a larger one misses plainly less. NULL if too little has been seen. */
+static const struct tier_forecast *best_forecast(const struct tier_status *tier)
+{
+	const struct tier_forecast *best = &tier->forecasts[TIER_PRESENT];
+
+	if (!has_seen_enough(best))
+		return NULL;
+	for (const struct tier_forecast *other = best; other < tier->forecasts + TIER_FORECASTS;
+	     other++)
+		if (has_seen_enough(other) &&
+		    forecast_miss_ratio(other) < forecast_miss_ratio(best) - WORTH_MORE_DISK)
+			best = other;
+	return best;
+}
+
+static void weigh_present_tier(const struct evidence *evidence)
+{
+	const struct tier_forecast *best = best_forecast(&evidence->tier),
+				   *present = &evidence->tier.forecasts[TIER_PRESENT];
+	bool changes = best && best != present;
+	struct word size = size_word("cache_size", changes ? MIN(best->size_bytes, TIER_MOST_BYTES)
+							   : evidence->options.tier.size_bytes);
+	char option[2 * PATH_MAX + 16];
+
+	name_tier(evidence->options.cache_dir, option);
+	recommend(evidence, option, "",
+		  "As now: it keeps what memory cannot, and through a restart.");
+	if (changes)
+		recommend(evidence, size.text, "",
+			  "Of what memory misses, it misses %.1f %% against %.1f %% now.",
+			  100 * forecast_miss_ratio(best), 100 * forecast_miss_ratio(present));
+	else
+		recommend(evidence, size.text, "", "As now: %s.",
+			  best ? "no larger size is seen to miss two points less" : TOO_FEW);
+}
+
+/* A tier that holds everything misses only the first access to each block. */
+static void weigh_new_tier(const struct evidence *evidence, bool is_remote)
 {
 	const struct advice *advice = &evidence->advice;
 	const char *home = geteuid() ? getenv("HOME") : NULL;
-	double chosen = advice->miss_ratios[advice->policy][advice->size], least = chosen;
+	double chosen = advice->miss_ratios[advice->policy][advice->size],
+	       least = advice->enough ? MIN(advice->first_ratio, chosen) : chosen;
+	double footprint_bytes = advice->footprint * (double)evidence->options.cache.block_bytes;
+	uint64_t room_bytes = divide_up((uint64_t)(TIER_MARGIN * footprint_bytes), GIB) * GIB;
+	struct word size =
+		size_word("cache_size",
+			  CLAMP(room_bytes, evidence->options.tier.size_bytes, TIER_MOST_BYTES));
+	struct size_text footprint = size_text((uint64_t)footprint_bytes);
 	char directory[PATH_MAX], option[2 * PATH_MAX + 16];
 
-	if (*evidence->options.cache_dir) {
-		name_tier(evidence->options.cache_dir, option);
-		recommend(evidence, option, "",
-			  "As now: it keeps what memory cannot, and through a restart.");
-		snprintf(option, sizeof(option), "cache_size=%lluK",
-			 (unsigned long long)(evidence->options.tier.size_bytes / KIB));
-		recommend(evidence, option, "", "As now; see the tier's own estimates.");
-		return;
-	}
-	for (size_t policy = 0; advice->enough && policy < advice->policy_count; policy++)
-		least = MIN(least, advice->miss_ratios[policy][ADVICE_SIZES - 1]);
 	if (!matters(evidence, evidence->data_s) ||
 	    evidence->data_s < SLOW_READ_S * (double)evidence->reads ||
 	    !(is_remote || chosen - least >= WORTH_A_TIER))
@@ -178,6 +246,8 @@ static void weigh_tier(const struct evidence *evidence, bool is_remote)
 		  "On a fast local disk it would have saved about %.1f s of the %.1f s wait for "
 		  "data, and up to all of it after a restart.",
 		  saving_s(evidence, chosen, least), evidence->data_s);
+	recommend(evidence, size.text, "", "It holds all that was asked for, which is about %s.",
+		  footprint.text);
 }
 
 static void weigh_writeback(const struct evidence *evidence)
@@ -204,8 +274,7 @@ static void weigh_writeback(const struct evidence *evidence)
 static void put_estimates(const struct evidence *evidence)
 {
 	const struct advice *advice = &evidence->advice;
-	struct tier_status tier = evidence->daemon->tier ? tier_status(evidence->daemon->tier)
-							 : (struct tier_status){ 0 };
+	const struct tier_forecast *forecasts = evidence->tier.forecasts;
 
 	for (size_t policy = 0; policy < advice->policy_count; policy++) {
 		struct policy_name name = policy_name(&advice->policies[policy]);
@@ -220,10 +289,12 @@ static void put_estimates(const struct evidence *evidence)
 					       size == advice->size));
 	}
 	message_put(evidence->out, "suu", "seen", advice->accesses, advice->sampled);
-	for (size_t i = 0; i < TIER_FORECASTS && tier.size_bytes; i++)
-		message_put(evidence->out, "suuuu", "forecast", tier.forecasts[i].size_bytes,
-			    tier.forecasts[i].hits, tier.forecasts[i].misses,
-			    (uint64_t)(tier.forecasts[i].size_bytes == tier.size_bytes));
+	for (size_t i = 0; i < TIER_FORECASTS; i++)
+		if (has_seen_enough(&forecasts[i]))
+			message_put(evidence->out, "sufuu", "forecast", forecasts[i].size_bytes,
+				    forecast_miss_ratio(&forecasts[i]),
+				    (uint64_t)(i == TIER_PRESENT),
+				    (uint64_t)(&forecasts[i] == best_forecast(&evidence->tier)));
 }
 
 void advising_reply(struct daemon *daemon, FILE *out)
@@ -236,6 +307,8 @@ void advising_reply(struct daemon *daemon, FILE *out)
 	struct cache_status status;
 
 	tuning_get(daemon, &evidence.options);
+	if (daemon->tier)
+		evidence.tier = tier_status(daemon->tier);
 	cache_status(daemon->cache, &status);
 	evidence.reads = status.counters[COUNTER_backing_reads];
 
@@ -252,6 +325,12 @@ void advising_reply(struct daemon *daemon, FILE *out)
 	if (daemon->options.fs.direct_io)
 		recommend(&evidence, "direct_io", "",
 			  "As now: the estimates count on the policy seeing every access.");
-	weigh_tier(&evidence, weigh_trust(&evidence));
+
+	bool is_remote = weigh_trust(&evidence);
+
+	if (*evidence.options.cache_dir)
+		weigh_present_tier(&evidence);
+	else
+		weigh_new_tier(&evidence, is_remote);
 	weigh_writeback(&evidence);
 }

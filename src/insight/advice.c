@@ -5,6 +5,9 @@
 #define WORTH_MEMORY 0.02
 #define WORTH_POLICY 0.01
 
+/* With more first accesses than this, every size misses alike, and that says nothing yet. */
+#define STILL_FILLING 0.9
+
 /* The present size's miniature. More would be more exact, and pass the bound of 8 MiB. */
 enum { PRESENT_FRAMES = 512, LEAST_SAMPLES = 1000 };
 
@@ -43,6 +46,7 @@ struct advice advice_from(const struct miniatures *set, struct policy_choice mou
 				 .has_mounted = set->policies[0].type == mounted.type,
 				 .accesses = set->offered,
 				 .sampled = set->sampled,
+				 .footprint = ratio_of(distinct_count(&set->blocks), set->rate),
 				 .enough = set->sampled >= LEAST_SAMPLES };
 	double least = 1;
 
@@ -55,6 +59,9 @@ struct advice advice_from(const struct miniatures *set, struct policy_choice mou
 				least = MIN(least, advice.miss_ratios[policy][size]);
 		}
 	}
+	advice.first_ratio = MIN(ratio_of(advice.footprint, (double)set->offered), 1);
+	if (distinct_count(&set->blocks) > STILL_FILLING * (double)set->sampled)
+		advice.size = ADVICE_PRESENT;
 	while (advice.size + 1 < ADVICE_SIZES &&
 	       advice.miss_ratios[best_policy(&advice, advice.size)][advice.size] >
 		       least + WORTH_MEMORY)

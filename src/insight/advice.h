@@ -11,7 +11,9 @@ struct advice {
 	bool has_mounted; /* the first policy is the mounted one; it is left out if it is heavy */
 	uint64_t sizes[ADVICE_SIZES], accesses, sampled;
 	double miss_ratios[MINIATURE_POLICIES][ADVICE_SIZES];
-	bool enough; /* to go by; if so, these are recommended: */
+	double footprint;   /* the blocks that have been asked for */
+	double first_ratio; /* of accesses that were a block's first, which any cache misses */
+	bool enough;	    /* to go by; if so, these are recommended: */
 	size_t policy, size;
 };
 

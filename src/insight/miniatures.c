@@ -36,6 +36,7 @@ void miniatures_access(struct miniatures *set, const struct policy_access *acces
 	if (miniature_hash(access->key) >= set->threshold)
 		return;
 	set->sampled++;
+	distinct_add(&set->blocks, access->key);
 	for (size_t i = 0; i < set->policy_count * set->size_count; i++)
 		shadow_cache_access(&set->shadows[i], access);
 }

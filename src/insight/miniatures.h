@@ -6,6 +6,7 @@
 
 #include "policies/parts/shadow_cache.h"
 #include "policies/registry.h"
+#include "util/distinct.h"
 
 enum { MINIATURE_POLICIES = 6, MINIATURE_SIZES = 48 };
 
@@ -18,6 +19,7 @@ struct miniatures {
 
 	struct arena arena;
 	struct shadow_cache *shadows;
+	struct distinct blocks; /* of the sample */
 	uint64_t threshold;
 	uint64_t offered, sampled; /* accesses; the caller adds to the first */
 };

@@ -13,7 +13,10 @@
 #include "tier/chooser.h"
 #include "tier/directory.h"
 
-enum { TIER_FORECASTS = 4 }; /* half of the size, the same, twice and four times */
+#define TIER_MOST_BYTES (UINT64_C(1) << 42)
+
+/* Half of the size, the same, twice and four times. */
+enum { TIER_FORECASTS = 4, TIER_PRESENT = 1 };
 
 struct tier_config {
 	struct policy_choice policy;

@@ -175,8 +175,11 @@ static bool join(struct fetch_desk *desk, const char *path, enum path_action act
 	while ((action != PATH_OPEN || desk->tree->ttl_ns) &&
 	       (bet = bets_find(bets, path, action)) && bet->state == BET_RUNNING &&
 	       now_ns() < deadline_ns) {
+		int64_t begun = now_ns();
+
 		thread_will_block();
 		cond_wait_until(&desk->arrived, &desk->lock, deadline_ns);
+		wait_end_for_other(action == PATH_OPEN ? WAIT_READ : WAIT_METADATA, begun);
 	}
 	return true;
 }

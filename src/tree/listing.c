@@ -8,6 +8,7 @@
 #include "backing/caller.h"
 #include "backing/names.h"
 #include "backing/origin.h"
+#include "backing/waits.h"
 #include "tree/bindings.h"
 #include "tree/descriptors.h"
 #include "tree/lookup.h"
@@ -121,6 +122,15 @@ static int sweep_locked(struct tree *tree, const struct fetch *fetch)
 	return result;
 }
 
+static void await_fetch_locked(struct tree *tree)
+{
+	int64_t begun = now_ns();
+
+	thread_will_block();
+	pthread_cond_wait(&tree->name_changed, &tree->lock);
+	wait_end_for_other(WAIT_METADATA, begun);
+}
+
 /* One at a time: two would each take the names of the other for stale. */
 static void begin_fetch(struct tree *tree, struct fetch *fetch)
 {
@@ -134,10 +144,8 @@ static void begin_fetch(struct tree *tree, struct fetch *fetch)
 			name->cookie = directory->next_cookie++;
 		directory->version++;
 	}
-	while (directory->fetching) {
-		thread_will_block();
-		pthread_cond_wait(&tree->name_changed, &tree->lock);
-	}
+	while (directory->fetching)
+		await_fetch_locked(tree);
 	directory->fetching = true;
 	directory->readers++;
 	directory->listing++;
@@ -251,10 +259,8 @@ static int rewind_memory(struct tree *tree, struct listing *listing)
 	struct directory *directory = directory_of(listing->directory);
 
 	tree_lock(tree);
-	while (directory->fetching && !is_whole_locked(tree, directory)) {
-		thread_will_block();
-		pthread_cond_wait(&tree->name_changed, &tree->lock);
-	}
+	while (directory->fetching && !is_whole_locked(tree, directory))
+		await_fetch_locked(tree);
 
 	bool is_whole = is_whole_locked(tree, directory);
 

@@ -6,7 +6,7 @@ import sqlite3
 from contextlib import closing
 
 from backings import BackingTest, write_dated
-from harness import MIB, TOOLS, noise, read_blocks, run
+from harness import MIB, TOOLS, needs_blas, noise, read_blocks, run
 
 
 class Advice(BackingTest):
@@ -20,7 +20,7 @@ class Advice(BackingTest):
             job()
             costs.append(cost() - before)
             if len(costs) == 1:
-                advice = json.loads(run("mlcachectl", "advise", self.mnt, "--json"))
+                advice = self.advice()
                 options += f",{advice['options']}"
                 if "cache_dir" in options:
                     options += f",cache_dir={self.tmp}/cache,min_free=0"
@@ -48,6 +48,47 @@ class Advice(BackingTest):
 
         before, after, _ = self.follow(backing, "size=8M", loop, lambda: self.link_counts()[1])
         self.assertLess(after, before / 2)
+
+    def advice(self):
+        return json.loads(run("mlcachectl", "advise", self.mnt, "--json"))
+
+    def test_a_loop_larger_than_any_size_that_is_estimated(self):
+        backing = self.sshfs(rtt_ms=5)
+        write_dated(self.server / "data", noise(24 * MIB), 86400)
+
+        def loop():
+            read_blocks(self.mnt / "data", range(0, 6144, 32), 32 * 4096)
+
+        before, after, reasons = self.follow(
+            backing, "size=2M", loop, lambda: self.link_counts()[1]
+        )
+        self.assertLess(after, before / 10)
+        self.assertRegex(reasons["cache_size"]["evidence"], r"about 2\d\.?\d?M")
+
+    def test_waits_behind_readahead_and_writeback_count(self):
+        """On this link, 16 MiB take 1.6 s each way, and half of that is asked for."""
+        backing = self.sshfs(mb_per_s=10)
+        write_dated(self.server / "data", noise(16 * MIB), 86400)
+        self.mount("size=4M,direct_io", backing)
+        run("dd", f"if={self.mnt}/data", f"of={self.tmp}/copy", "bs=64K")
+        run("dd", f"if={self.tmp}/copy", f"of={self.mnt}/copy", "bs=64K")
+        waited_s = self.advice()["waited_s"]
+        self.assertGreater(min(waited_s["data"], waited_s["writes"]), 0.8, waited_s)
+
+    def test_one_pass_is_no_reason_to_shrink(self):
+        self.mount("size=8M")
+        (self.backing / "data").write_bytes(bytes(32 * MIB))
+        read_blocks(self.mnt / "data", range(0, 8192, 32), 32 * 4096)
+        advice = self.advice()
+        self.assertEqual((advice["enough"], advice["options"]), (True, "policy=mlclock,size=8M"))
+
+    @needs_blas
+    def test_the_line_follows_the_recommendation_under_a_heavy_policy(self):
+        self.mount("size=2M,policy=catcher")
+        (self.backing / "data").write_bytes(bytes(3 * MIB))
+        read_blocks(self.mnt / "data", [*range(768)] * 3)
+        advice = self.advice()
+        self.assertIn(f"policy={advice['recommended']['policy']},", advice["options"])
 
     def test_a_database_on_a_slow_disk(self):
         rig = self.slow_disk("cloud")

@@ -318,6 +318,7 @@ class TierBounds(TierTest):
                         self.assertLess(after[counter] - before[counter], most * MIB, counter)
             advice = json.loads(self.control("advise", self.mnt, "--json"))
             self.assertEqual(advice["recommended_cache_size"], 64 * MIB)
+            self.assertIn("cache_size=64M", advice["options"].split(","))
             self.assertIn("use cache_size=64M", self.control("advise", self.mnt))
             self.daemon.unmount()
 

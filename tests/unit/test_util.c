@@ -4,10 +4,26 @@
 
 #include "control/message.h"
 #include "tests/unit/unit.h"
+#include "util/distinct.h"
 #include "util/keymap.h"
 #include "util/ordset.h"
 #include "util/size.h"
 #include "util/text.h"
+
+TEST(distinct_keys_are_counted_once)
+{
+	struct distinct distinct = { 0 };
+	uint64_t added = 0;
+
+	ck_assert_double_eq(distinct_count(&distinct), 0);
+	for (uint64_t count = 100; count < 2000000; count *= 3) {
+		for (; added < count; added++) {
+			distinct_add(&distinct, added << 8);
+			distinct_add(&distinct, added / 2 << 8);
+		}
+		ck_assert_double_eq_tol(distinct_count(&distinct) / (double)count, 1, 0.05);
+	}
+}
 
 TEST(an_ordered_set_stays_sorted)
 {
