@@ -24,55 +24,55 @@ struct option_row {
 
 #define AT(member) offsetof(struct options, member)
 
+/* In the order of the manual, which has the everyday ones first. */
 static const struct option_row rows[] = {
-	{ "policy", POLICY, AT(cache.policy), "NAME", "mlclock", 0, 0,
-	  "what decides which blocks stay" },
 	{ "size", SIZE, AT(cache.size_bytes), "SIZE", "256M", MIB, 0x1p40,
 	  "memory for blocks: 256M, 1.5G, 25%, auto" },
+	{ "policy", POLICY, AT(cache.policy), "NAME", "mlclock", 0, 0,
+	  "what decides which blocks stay" },
+	{ "metadata_ttl", REAL, AT(trust.ttl_s), "SECONDS|forever", "0", 0, 1e9,
+	  "how long names and attributes are trusted" },
+	{ "cache_dir", PATH, AT(cache_dir), "PATH", NULL, 0, 0, "a second tier, on a local disk" },
+	{ "cache_size", DISK, AT(tier.size_bytes), "SIZE", "10G", MIB, TIER_MOST_BYTES,
+	  "the most that it takes" },
+	{ "writeback", CHOICE, AT(cache.writeback), "close|lazy|through", "close", 0, 0,
+	  "what waits for the backing" },
+	{ "direct_io", FLAG, AT(fs.direct_io), NULL, NULL, 0, 0,
+	  "keep the kernel's page cache out of it" },
 	{ "size_min", SIZE, AT(size_min_bytes), "SIZE", "64M", MIB, 0x1p40,
 	  "the least for size=auto" },
 	{ "size_max", SIZE, AT(size_max_bytes), "SIZE", "25%", MIB, 0x1p40,
 	  "the most for size=auto" },
 	{ "resize_model", PATH, AT(resize_model), "FILE", NULL, 0, 0,
 	  "tells size=auto when it may shrink" },
-	{ "model", PATH, AT(model), "FILE", NULL, 0, 0, "a model for the policy to start from" },
-	{ "learn", FILTER, AT(learn), "all|pid:N|tree:N", "all", 0, 0,
-	  "whom the policy learns from" },
-	{ "block", SIZE, AT(cache.block_bytes), "SIZE", "4K", 4 * KIB, MIB,
-	  "the unit of caching, a power of two" },
-	{ "writeback", CHOICE, AT(cache.writeback), "close|lazy|through", "close", 0, 0,
-	  "what waits for the backing" },
-	{ "dirty_ratio", WHOLE, AT(cache.dirty_percent), "PERCENT", "90", 1, 95,
-	  "share of the cache at which writers wait" },
-	{ "dirty_expire", REAL, AT(cache.dirty_expire_s), "SECONDS", "5", 0.01, 86400,
-	  "how long a block may stay dirty" },
-	{ "readahead", SIZE, AT(cache.readahead_bytes), "SIZE", "4M", 0, 256 * MIB,
-	  "how far to read ahead; 0 for never" },
-	{ "prefetch", CHOICE, AT(cache.prefetches), "off|on", "on", 0, 0,
-	  "learn what comes next, and fetch it first" },
-	{ "metadata_ttl", REAL, AT(trust.ttl_s), "SECONDS|forever", "0", 0, 1e9,
-	  "how long names and attributes are trusted" },
 	{ "metadata_size", SIZE, AT(trust.size_bytes), "SIZE", "100M", 64 * KIB, 0x1p40,
 	  "memory for them" },
-	{ "cache_dir", PATH, AT(cache_dir), "PATH", NULL, 0, 0, "a second tier, on a local disk" },
-	{ "cache_size", DISK, AT(tier.size_bytes), "SIZE", "10G", MIB, 0x1p42,
-	  "the most that it takes" },
+	{ "block", SIZE, AT(cache.block_bytes), "SIZE", "4K", 4 * KIB, MIB,
+	  "the unit of caching, a power of two" },
 	{ "min_free", RESERVE, AT(tier.min_free), "SIZE|PERCENT", "5%", 0, 0x1p60,
 	  "what it leaves free on that disk" },
 	{ "cache_policy", POLICY, AT(tier.policy), "NAME", "hazard", 0, 0,
 	  "what decides what it takes and keeps" },
 	{ "cache_writes", DISK, AT(tier.daily_bytes), "SIZE|unlimited", "unlimited", 0, 0x1p60,
 	  "the most that it writes in a day" },
-	{ "state", PATH, AT(state), "PATH|none", NULL, 0, 0, "where to keep what was learned" },
-	{ "nowarm", FLAG, AT(nowarm), NULL, NULL, 0, 0, "do not read saved blocks back at mount" },
-	{ "direct_io", FLAG, AT(fs.direct_io), NULL, NULL, 0, 0,
-	  "keep the kernel's page cache out of it" },
 	{ "writeback_cache", FLAG, AT(fs.writeback_cache), NULL, NULL, 0, 0,
 	  "let the kernel gather small writes" },
+	{ "dirty_ratio", WHOLE, AT(cache.dirty_percent), "PERCENT", "90", 1, 95,
+	  "share of the cache at which writers wait" },
+	{ "dirty_expire", REAL, AT(cache.dirty_expire_s), "SECONDS", "5", 0.01, 86400,
+	  "how long a block may stay dirty" },
 	{ "any_order", FLAG, AT(any_order), NULL, NULL, 0, 0,
 	  "the backing takes writes in any order" },
-	{ "engine", CHOICE, AT(cache.engine), "uring|sync", "uring", 0, 0,
-	  "io_uring, or pread and pwrite" },
+	{ "sync", FLAG, AT(fs.sync), NULL, NULL, 0, 0, "make every write durable" },
+	{ "prefetch", CHOICE, AT(cache.prefetches), "off|on", "on", 0, 0,
+	  "learn what comes next, and fetch it first" },
+	{ "readahead", SIZE, AT(cache.readahead_bytes), "SIZE", "4M", 0, 256 * MIB,
+	  "how far to read ahead; 0 for never" },
+	{ "state", PATH, AT(state), "PATH|none", NULL, 0, 0, "where to keep what was learned" },
+	{ "nowarm", FLAG, AT(nowarm), NULL, NULL, 0, 0, "do not read saved blocks back at mount" },
+	{ "model", PATH, AT(model), "FILE", NULL, 0, 0, "a model for the policy to start from" },
+	{ "learn", FILTER, AT(learn), "all|pid:N|tree:N", "all", 0, 0,
+	  "whom the policy learns from" },
 	{ "learning_rate", REAL, AT(cache.learning_rate), "RATE", NULL, 1e-9, 1,
 	  "in place of the policy's own" },
 	{ "ghost", REAL, AT(cache.ghost_ratio), "RATIO", NULL, 0.001, 4,
@@ -80,6 +80,8 @@ static const struct option_row rows[] = {
 	{ "threads", WHOLE, AT(fs.threads), "COUNT", "24", 1, 256, "most requests served at once" },
 	{ "poll", WHOLE, AT(fs.poll_us), "MICROSECONDS", "50", 0, 10000,
 	  "how long to spin for the next request" },
+	{ "engine", CHOICE, AT(cache.engine), "uring|sync", "uring", 0, 0,
+	  "io_uring, or pread and pwrite" },
 	{ "attr_timeout", REAL, AT(fs.attr_timeout_s), "SECONDS", "1", 0, 1e9,
 	  "how long the kernel keeps attributes" },
 	{ "entry_timeout", REAL, AT(fs.entry_timeout_s), "SECONDS", "1", 0, 1e9,
@@ -88,10 +90,9 @@ static const struct option_row rows[] = {
 	  "how long it keeps a name's absence" },
 	{ "max_read", SIZE, AT(fs.max_read), "SIZE", NULL, 4 * KIB, MIB,
 	  "the longest read that the kernel sends" },
-	{ "sync", FLAG, AT(fs.sync), NULL, NULL, 0, 0, "make every write durable" },
-	{ "sloppy", FLAG, AT(sloppy), NULL, NULL, 0, 0, "ignore unknown options after this one" },
-	{ "remount", FLAG, AT(remount), NULL, NULL, 0, 0, "change a mount that is there" },
 	{ "debug", FLAG, AT(fs.debug), NULL, NULL, 0, 0, "print every request, and stay in front" },
+	{ "remount", FLAG, AT(remount), NULL, NULL, 0, 0, "change a mount that is there" },
+	{ "sloppy", FLAG, AT(sloppy), NULL, NULL, 0, 0, "ignore unknown options after this one" },
 };
 
 /* In these lists, a final * stands for anything. */
@@ -102,7 +103,7 @@ static const char for_kernel[] =
 static const char changeable[] =
 	"policy=*|size=*|size_min=*|size_max=*|model=*|learn=*|writeback=*|dirty_ratio=*|"
 	"dirty_expire=*|readahead=*|learning_rate=*|ghost=*|metadata_ttl=*|metadata_size=*|"
-	"prefetch=*|cache_size=*|min_free=*|cache_writes=*";
+	"prefetch=*|cache_size=*|min_free=*|cache_writes=*|atime|noatime";
 static const char without_effect[] =
 	"defaults|auto|noauto|nofail|_netdev|user|user=*|users|nouser|owner|group|"
 	"x-*|comment=*|relatime|norelatime|strictatime|nostrictatime|diratime|nodiratime|lazytime|"
@@ -272,16 +273,16 @@ static int apply_one(struct options *options, const char *word, struct error *er
 			    changeable);
 	if (!*word || place_in(without_effect, word, strncmp) >= 0)
 		return 0;
-	/* libfuse refuses the first from 3.15 on. */
-	if (place_in("atime|noatime", word, strncmp) >= 0) {
-		options->fs.noatime = *word == 'n';
-		return 0;
-	}
 	if (place_in(for_kernel, word, strncmp) >= 0)
 		return keep_word(options->fs.kernel, sizeof(options->fs.kernel), word, error);
 	if (!options->is_mounted && place_in(changeable, word, strncmp) >= 0 &&
 	    keep_word(options->changes, sizeof(options->changes), word, error))
 		return -1;
+	/* Not passed on as they are, for libfuse refuses the first from 3.15 on. */
+	if (place_in("atime|noatime", word, strncmp) >= 0) {
+		options->fs.noatime = *word == 'n';
+		return 0;
+	}
 	for (const struct option_row *row = rows; row < rows + COUNT_OF(rows); row++) {
 		if (strlen(row->name) == length && !strncmp(row->name, word, length)) {
 			options->tier_option = is_of_tier(row) ? row->name : options->tier_option;
@@ -426,12 +427,17 @@ void options_print_help(FILE *out)
 	for (const struct option_row *row = rows; row < rows + COUNT_OF(rows); row++) {
 		int width = fprintf(out, "  %s%s%s", row->name, row->form ? "=" : "",
 				    row->form ? row->form : "");
+		char word[32];
 
 		fprintf(out, "%*s%s", 32 - width, "", row->help);
 		if (row->preset)
 			fprintf(out, " (%s)", row->preset);
-		fputc('\n', out);
+		snprintf(word, sizeof(word), "%s=", row->name);
+		fputs(place_in(changeable, word, strncmp) < 0 ? "\n" : " *\n", out);
 	}
-	fputs("The usual mount options work too: ro, allow_other, nofail...\n\nPolicies:\n", out);
+	fputs("The usual mount options work too: ro, allow_other, nofail...\n"
+	      "mlcachectl set changes those with a *, and mlcachectl advise says which to use.\n"
+	      "\nPolicies:\n",
+	      out);
 	policy_print_list(out, POLICY_CLAIRVOYANT);
 }

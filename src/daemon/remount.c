@@ -8,19 +8,18 @@
 #include "control/client.h"
 
 /* Like libfuse, it starts from nosuid and nodev. The last word on a flag wins. */
-static unsigned long flags_of(const struct fs_config *config)
+static unsigned long flags_of(const struct options *options)
 {
 	static const struct {
 		const char *sets, *clears;
 		unsigned long flag;
-	} words[] = { { "ro", "rw", MS_RDONLY },
-		      { "nosuid", "suid", MS_NOSUID },
-		      { "nodev", "dev", MS_NODEV },
-		      { "noexec", "exec", MS_NOEXEC },
-		      { "noatime", "atime", MS_NOATIME } };
-	unsigned long flags = MS_NOSUID | MS_NODEV | (config->sync ? MS_SYNCHRONOUS : 0);
-	char list[sizeof(config->kernel)], *rest = memcpy(list, config->kernel, sizeof(list));
+	} words[] = { { "ro", "rw", MS_RDONLY },	  { "nosuid", "suid", MS_NOSUID },
+		      { "nodev", "dev", MS_NODEV },	  { "noexec", "exec", MS_NOEXEC },
+		      { "noatime", "atime", MS_NOATIME }, { "atime", "noatime", MS_RELATIME } };
+	unsigned long flags = MS_NOSUID | MS_NODEV | (options->fs.sync ? MS_SYNCHRONOUS : 0);
+	char list[sizeof(options->fs.kernel) + sizeof(options->changes)], *rest = list;
 
+	stpcpy(stpcpy(list, options->fs.kernel), options->changes);
 	for (const char *word; (word = strsep(&rest, ","));) {
 		for (size_t i = 0; i < COUNT_OF(words); i++) {
 			if (!strcmp(word, words[i].sets))
@@ -41,7 +40,7 @@ static int receive_limits(void *flags, const struct message *reply)
 
 int remount(const struct options *options, struct error *error)
 {
-	unsigned long flags = flags_of(&options->fs);
+	unsigned long flags = flags_of(options);
 	struct mount_entry found;
 
 	if (mounts_find(options->mountpoint, &found, error) ||

@@ -260,6 +260,7 @@ static int set_locked(struct daemon *daemon, const char *list, struct error *err
 	}
 	set_trust(daemon, old, &options);
 	fetching_enable(daemon->fs.tree, options.cache.prefetches);
+	daemon->fs.keeps_atime = options.fs.noatime;
 	daemon->tuning->options = options;
 	processes_set_filter(&daemon->fs.processes, options.learn);
 	if (!follow(daemon))

@@ -35,7 +35,7 @@ static void op_opendir(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *in
 	struct fs *fs = fs_of(req);
 	struct open_directory *opened = malloc(sizeof(*opened));
 	struct listing_terms terms;
-	bool keeps_atime = info->flags & O_NOATIME || fs->config.noatime;
+	bool keeps_atime = info->flags & O_NOATIME || fs->keeps_atime;
 	int result = opened ? listing_open(fs->tree, node_of(req, ino), keeps_atime,
 					   &opened->listing, &terms)
 			    : -ENOMEM;

@@ -24,6 +24,7 @@ struct fs {
 	size_t max_request_bytes;
 	atomic_bool direct_mmap; /* the kernel can map a file that was opened for direct I/O */
 	atomic_bool lists_always_plus; /* it asks for attributes whether or not it needs them */
+	atomic_bool keeps_atime;       /* noatime, as the last remount left it */
 	atomic_uint self_waiters;      /* requests that are waiting for others to be served */
 
 	pthread_mutex_t files_lock;

@@ -36,7 +36,7 @@ static void describe(struct fs *fs, struct open_file *file, const struct entry *
 {
 	const struct handle *handle = &file->handle;
 
-	file->owes_atime = !fs->config.noatime && !(info->flags & O_NOATIME) &&
+	file->owes_atime = !fs->keeps_atime && !(info->flags & O_NOATIME) &&
 			   (handle->writable || is_atime_due(&entry->st));
 	/* The kernel's direct path would not see a hole that only its gathered writes have made. */
 	file->direct = fs->config.direct_io ||

@@ -132,6 +132,7 @@ int session_mount(struct fs *fs, uint64_t cache_bytes, struct error *error)
 	/* Every busy thread has a buffer of this size, which a small cache cannot afford. */
 	fs->max_request_bytes =
 		CLAMP(cache_bytes / 128, 256 * KIB, CACHE_MAX_READ) & ~(64 * KIB - 1);
+	fs->keeps_atime = fs->config.noatime;
 	pthread_mutex_init(&fs->files_lock, NULL);
 	pthread_mutex_init(&fs->directories_lock, NULL);
 	if (!(fs->flights = flights_create()) || !(fs->retries = retries_create()) ||

@@ -1,5 +1,7 @@
 """Installed, and mounted as any other filesystem is."""
 
+import re
+
 from harness import BUILD, SOURCE, MountTest, needs, needs_root, run
 
 
@@ -75,11 +77,28 @@ class Installed(MountTest):
             run("systemd-analyze", "verify", "--man=no", SOURCE / "dist/mnt-cached.mount"), ""
         )
 
+    def complete(self, line):
+        """Calls the function as bash does, to which = parts words."""
+        *_, before, word = words = re.split(" |(?<==)", line)
+        script = f""". {SOURCE}/dist/mlcachefs.bash; COMP_WORDS=("$@")
+            COMP_LINE='{line}' COMP_POINT={len(line)} COMP_CWORD={len(words) - 1}
+            _$1 $1 '{word}' '{before}'; echo "${{COMPREPLY[@]}}" """
+        return run("bash", "-c", script, "bash", *words, cwd=self.backing).strip()
+
     def test_completion(self):
-        script = f""". {SOURCE}/dist/mlcachefs.bash; COMP_CWORD=1 COMP_POINT=99
-            _mlcachectl mlcachectl adv; echo $COMPREPLY; _mlcachesim mlcachesim lru,haz --policy; echo $COMPREPLY
-            COMP_LINE='mlcachefs a b -o ro,writeb'; _mlcachefs mlcachefs ro,writeb; echo $COMPREPLY
-            _mlcachectl mlcachectl unm; echo $COMPREPLY"""
-        self.assertEqual(
-            run("bash", "-c", script).split(), ["advise", "lru,hazard", "ro,writeback=", "unmount"]
-        )
+        for line, offered in (
+            ("mlcachectl adv", "advise"),
+            ("mlcachectl unm", "unmount"),
+            ("mlcachectl pin --l", "--list"),
+            ("mlcachectl set /mnt cache_", "cache_size= cache_writes="),
+            ("mlcachectl set /mnt metadata_ttl=", "forever"),
+            ("mlcachefs a b -o ro,writeb", "ro,writeback= ro,writeback_cache"),
+            ("mlcachefs a b -o ro,writeback=", "close lazy through"),
+            ("mlcachefs a b -o cache_policy=haz", "hazard"),
+            ("mlcachefs a b -o cache_dir=", ""),
+            ("mlcachesim --policy lru,haz", "lru,hazard"),
+            ("mlcachesim --format s", "spc systor"),
+            ("mlcachesim --prefetch l", "learned"),
+            ("mlcachesim tr", "train"),
+        ):
+            self.assertEqual(self.complete(line), offered, line)

@@ -79,6 +79,15 @@ class MountFlags(BackingTest):
         (self.mnt / "b").touch()
         self.assertRefused(["mlcachefs", "x", self.backing, "-o", "remount"], "not an mlcachefs")
 
+    def test_a_remount_changes_whether_reads_leave_a_time(self):
+        self.furnish(self.backing, "relatime")
+        for options, is_kept in (("atime", False), ("remount,noatime", True), ("remount,atime", False)):
+            self.by_type(f"direct_io,{options}")
+            os.utime(self.backing / "true", (5, 6))
+            (self.mnt / "true").read_bytes()
+            self.assertEqual((self.backing / "true").stat().st_atime == 5, is_kept, options)
+            self.assertEqual(bool(os.statvfs(self.mnt).f_flag & os.ST_NOATIME), is_kept, options)
+
     def test_the_helpers_s_ignores_unknown_options_and_no_bad_ones(self):
         helper = (SOURCE / "dist/mount.mlcachefs.in").read_text().replace("@bindir@", str(BUILD))
         command = ["sh", "-c", helper, "helper", self.backing, self.mnt]
