@@ -159,8 +159,13 @@ class Exerciser(MountTest):
             for turn in range(50):
                 options = f"writeback={modes[turn % 3]},engine={('uring', 'sync')[turn % 2]}"
                 options += ",metadata_ttl=forever" if turn % 5 < 2 else ""
-                options += f",cache_dir={self.tmp}/cache{turn},cache_size=4M" if turn % 4 else ""
-                options += ",writeback_cache" if turn % 6 == 1 else ""
+                options += ",metadata_ttl=0.2,metadata_size=64K" if turn % 5 == 2 else ""
+                if turn % 4:
+                    options += f",cache_dir={self.tmp}/cache{turn},cache_size=4M,min_free=0,"
+                    options += ("", "cache_policy=s3fifo", "cache_writes=256M")[turn % 4 - 1]
+                options += {1: ",writeback_cache", 3: ",direct_io", 5: ",prefetch=off"}.get(
+                    turn % 7, ""
+                )
                 options += ",poll=0" if turn % 7 else ""
                 self.exercise(
                     f"{self.policy_options(policies[turn % len(policies)])},{options}",
