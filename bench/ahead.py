@@ -10,7 +10,7 @@ from pathlib import Path
 from . import network
 from .network import SSHFS
 from .results import Figures, Row, Session
-from .system import Contender, mlcachefs, run, seconds
+from .system import BARE, Contender, mlcachefs, run, seconds
 
 MIB = 1 << 20
 SWEEPS = {
@@ -98,6 +98,7 @@ def measure(session: Session) -> list[Row]:
                 figures[name, "MiB"] = (link.bytes() - before - read_bytes) / MIB
         return figures
 
-    rows = session.compare([SSHFS, trusting, plain], first_runs)
+    peers = [BARE, SSHFS, *network.rclone(link, session.work)]
+    rows = session.compare([*peers, trusting, plain], first_runs)
     rows += session.compare([SSHFS, trusting, plain], restarts)
     return rows + session.compare([trusting, plain, off], restraints)

@@ -189,4 +189,5 @@ def measure(session: Session) -> list[Row]:
 def measure_changes(session: Session) -> list[Row]:
     link, plain, trusting = prepare(session)
     lazy = mlcachefs(f"metadata_ttl=forever,writeback=lazy,{session.options}", "ttl, lazy")
-    return changes(session, link, [SSHFS, plain, trusting, lazy])
+    peers = [BARE, SSHFS, *rclone(link, session.work)]
+    return changes(session, link, [*peers, plain, trusting, lazy])

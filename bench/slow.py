@@ -28,6 +28,7 @@ RIG = SOURCE / "tests/tools/rig"
 # Both caps get 30 MiB for the job. fio takes about 13, and either cache may have the rest.
 JOB_MIB, FIO_MIB, DAEMON_MIB = 30, 13, 9
 KERNEL = Contender("ext4")
+RECIPE = "policy=hazard,size=1G,direct_io,poll=0,allow_other"
 REPLAYS = (("P3.lis.zst", 100000), ("P6.lis.zst", 100000), ("linux-mysql.load.gz", 15000))
 
 
@@ -191,9 +192,9 @@ def on_disk(session: Session, kind: str) -> list[Row]:
             "30,000 random writes, fsync, cap 32M", 32, "", *scattered, counter="writes"
         )
         skewed = ["--size=1G", "--rw=randrw", "--rwmixread=70", "--random_distribution=zipf:1.2"]
-        rows += disk.rate(
-            "70/30 zipf over 1G, direct", "", *skewed, f"--runtime={3 * session.runtime:.0f}"
-        )
+        skewed.append(f"--runtime={3 * session.runtime:.0f}")
+        rows += disk.rate("70/30 zipf over 1G, direct", "", *skewed)
+        rows += disk.rate("the same with the README's recipe", RECIPE, *skewed)
         if kind == "hdd":
             return rows + warm_start(disk)
         missing = ["--size=1G", "--rw=randread", "--numjobs=16", f"--runtime={session.runtime:.0f}"]

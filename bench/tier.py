@@ -180,7 +180,7 @@ def measure(session: Session) -> list[Row]:
     run("cp", "-a", "/usr/include/linux", bench.server)
     roomy, small = bench.contenders(1024), bench.contenders(SMALL_TIER_MIB)
     no_tier = mlcachefs(f"size=32M,metadata_ttl=forever,{session.options}", "no tier")
-    rows = session.compare([BARE, *roomy, no_tier], bench.restart)
+    rows = session.compare([BARE, network.SSHFS, *roomy, no_tier], bench.restart)
     for job in (bench.epochs, bench.too_large, bench.flipped):
         rows += session.compare(small, job)
     bench.link = network.make_link(session, network.RTT_MS, network.MB_PER_S)
