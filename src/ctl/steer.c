@@ -10,7 +10,8 @@ struct search {
 	int found;
 };
 
-bool mount_is_mine(const struct mount_entry *mount)
+/* Whether this user may talk to its daemon. */
+static bool is_mine(const struct mount_entry *mount)
 {
 	return !geteuid() || geteuid() == mount->owner;
 }
@@ -19,7 +20,7 @@ static void consider(void *context, const struct mount_entry *mount)
 {
 	struct search *search = context;
 
-	if (mount_is_mine(mount)) {
+	if (is_mine(mount)) {
 		*search->mount = *mount;
 		search->found++;
 	}

@@ -29,6 +29,3 @@ int fill_tier(const char *command, const char *path, struct fill_total *total, s
 /* The mount that the first operand names; with no operand, the only one that there is. */
 int invocation_mount(const struct invocation *invocation, struct mount_entry *mount,
 		     struct error *error);
-
-/* Whether this user may talk to a mount's daemon. */
-bool mount_is_mine(const struct mount_entry *mount);

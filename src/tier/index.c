@@ -8,7 +8,7 @@
 /* The keeper hears of hits in batches. */
 enum { NEWS_BATCH = 64 };
 
-uint64_t place_hash(const struct folder *folder, uint64_t name)
+static uint64_t place_hash(const struct folder *folder, uint64_t name)
 {
 	return hash_u64(folder->id + name);
 }

@@ -5,7 +5,6 @@
 
 /* Places. */
 
-uint64_t place_hash(const struct folder *folder, uint64_t name);
 struct place *place_find(const struct table *table, const struct folder *folder, uint64_t name);
 
 /* Takes it out of the table, and puts it back in `folder` unless that is NULL. */
