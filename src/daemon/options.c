@@ -103,10 +103,10 @@ static const char for_kernel[] =
 static const char changeable[] =
 	"policy=*|size=*|size_min=*|size_max=*|model=*|learn=*|writeback=*|dirty_ratio=*|"
 	"dirty_expire=*|readahead=*|learning_rate=*|ghost=*|metadata_ttl=*|metadata_size=*|"
-	"prefetch=*|cache_size=*|min_free=*|cache_writes=*|atime|noatime";
+	"prefetch=*|cache_size=*|min_free=*|cache_writes=*|atime|relatime|noatime";
 static const char without_effect[] =
 	"defaults|auto|noauto|nofail|_netdev|user|user=*|users|nouser|owner|group|"
-	"x-*|comment=*|relatime|norelatime|strictatime|nostrictatime|diratime|nodiratime|lazytime|"
+	"x-*|comment=*|norelatime|strictatime|nostrictatime|diratime|nodiratime|lazytime|"
 	"nolazytime|"
 	"default_permissions|nonempty|subtype=*|user_id=*|group_id=*|seclabel";
 
@@ -279,8 +279,9 @@ static int apply_one(struct options *options, const char *word, struct error *er
 	    keep_word(options->changes, sizeof(options->changes), word, error))
 		return -1;
 	/* Not passed on as they are, for libfuse refuses the first from 3.15 on. */
-	if (place_in("atime|noatime", word, strncmp) >= 0) {
+	if (place_in("atime|relatime|noatime", word, strncmp) >= 0) {
 		options->fs.noatime = *word == 'n';
+		options->names_atime = true;
 		return 0;
 	}
 	for (const struct option_row *row = rows; row < rows + COUNT_OF(rows); row++) {

@@ -21,7 +21,8 @@ struct options {
 	struct learn_filter learn;
 	uint64_t size_min_bytes, size_max_bytes;
 	bool size_auto;
-	bool is_mounted; /* so that only what can change under load is accepted */
+	bool names_atime; /* one way or the other */
+	bool is_mounted;  /* so that only what can change under load is accepted */
 	bool nowarm, any_order, sloppy, remount, foreground;
 	char changes[2 * PATH_MAX]; /* those of the options given that a remount can change */
 };

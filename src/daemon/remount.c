@@ -13,13 +13,17 @@ static unsigned long flags_of(const struct options *options)
 	static const struct {
 		const char *sets, *clears;
 		unsigned long flag;
-	} words[] = { { "ro", "rw", MS_RDONLY },	  { "nosuid", "suid", MS_NOSUID },
-		      { "nodev", "dev", MS_NODEV },	  { "noexec", "exec", MS_NOEXEC },
-		      { "noatime", "atime", MS_NOATIME }, { "atime", "noatime", MS_RELATIME } };
+	} words[] = { { "ro", "rw", MS_RDONLY },
+		      { "nosuid", "suid", MS_NOSUID },
+		      { "nodev", "dev", MS_NODEV },
+		      { "noexec", "exec", MS_NOEXEC } };
 	unsigned long flags = MS_NOSUID | MS_NODEV | (options->fs.sync ? MS_SYNCHRONOUS : 0);
-	char list[sizeof(options->fs.kernel) + sizeof(options->changes)], *rest = list;
+	char list[sizeof(options->fs.kernel)],
+		*rest = memcpy(list, options->fs.kernel, sizeof(list));
 
-	stpcpy(stpcpy(list, options->fs.kernel), options->changes);
+	/* With neither flag, the kernel keeps the one that it has. */
+	if (options->names_atime)
+		flags |= options->fs.noatime ? MS_NOATIME : MS_RELATIME;
 	for (const char *word; (word = strsep(&rest, ","));) {
 		for (size_t i = 0; i < COUNT_OF(words); i++) {
 			if (!strcmp(word, words[i].sets))

@@ -81,7 +81,12 @@ class MountFlags(BackingTest):
 
     def test_a_remount_changes_whether_reads_leave_a_time(self):
         self.furnish(self.backing, "relatime")
-        for options, is_kept in (("atime", False), ("remount,noatime", True), ("remount,atime", False)):
+        for options, is_kept in (
+            ("atime", False),
+            ("remount,noatime", True),
+            ("remount", True),
+            ("remount,relatime", False),
+        ):
             self.by_type(f"direct_io,{options}")
             os.utime(self.backing / "true", (5, 6))
             (self.mnt / "true").read_bytes()
