@@ -254,7 +254,7 @@ class Simulator(Test):
         return self.tmp / "archive"
 
     def test_archives_as_they_are_published(self):
-        files = {"device_size.csv": "3,99\n", "io_traces.csv": WITH_WRITES["alibaba"], "MD5SUM": "a"}
+        files = {"device_size.csv": "3,9\n", "io_traces.csv": WITH_WRITES["alibaba"], "MD5SUM": "a"}
         self.assertEqual(
             self.result(self.archive(**files).read_bytes()), self.result(WITH_WRITES["msr"])
         )
