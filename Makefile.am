@@ -172,7 +172,7 @@ tests_unit_run_SOURCES = \
 	tests/unit/test_cache.c tests/unit/test_dates.c tests/unit/test_faults.c \
 	tests/unit/test_hazard.c \
 	tests/unit/test_insight.c tests/unit/test_learners.c tests/unit/test_mlclock.c \
-	tests/unit/test_policies.c tests/unit/test_util.c tests/unit/unit.h
+	tests/unit/test_policies.c tests/unit/test_survey.c tests/unit/test_util.c tests/unit/unit.h
 if HAVE_BLAS
 tests_unit_run_SOURCES += \
 	tests/unit/test_layers.c

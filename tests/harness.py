@@ -162,13 +162,14 @@ class Mount:
         self.process.wait(60)
 
     def clean_up(self):
-        running = self.process.poll() is None
+        """A daemon whose end the test has not seen must have ended well. Its log says why not."""
+        unseen = self.process.returncode is None
         attempt("fusermount3", "-uz", self.path)
         try:
             status = self.process.wait(20)
         finally:
             self.kill()
-        assert not running or status == 0, self.log()
+        assert not unseen or status == 0, f"exit status {status}\n{self.log()}"
 
 
 @unittest.skipUnless(

@@ -127,7 +127,8 @@ void survey_learn(struct survey *survey, struct spot *directory, const struct su
 
 	if (!children)
 		return;
-	for (const struct survey_entry *entry = entries; entry < entries + count; entry++) {
+	for (uint32_t i = 0; i < count; i++) {
+		const struct survey_entry *entry = &entries[i];
 		struct spot *child = child_of(survey, directory, entry->name, strlen(entry->name),
 					      entry->is_directory);
 

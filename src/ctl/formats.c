@@ -142,7 +142,7 @@ static void start_sample(const char *name, const struct reading *reading)
 
 void print_as_metrics(const struct reading *readings, size_t count)
 {
-	const struct reading *end = readings + count;
+	const struct reading *end = count ? readings + count : readings; /* which may be NULL */
 
 	print_family("info", "gauge", "What is mounted, and how");
 	for (const struct reading *reading = readings; reading < end; reading++) {
