@@ -13,7 +13,7 @@ enum { EXPERTS = 3 };
 struct acme {
 	struct policy base;
 	float weights[EXPERTS], kept_on_miss;
-	struct shadow_cache virtual[EXPERTS];
+	struct shadow_cache shadows[EXPERTS];
 	struct policy *orders[EXPERTS]; /* of the real frames */
 };
 
@@ -28,7 +28,7 @@ static void acme_init(struct policy *policy)
 	for (int i = 0; i < EXPERTS; i++) {
 		self->weights[i] = 1.0f / EXPERTS;
 		self->orders[i] = policy_create_part(policy, types[i], policy->config.pins);
-		shadow_cache_init(&self->virtual[i], &policy -> arena,
+		shadow_cache_init(&self->shadows[i], &policy->arena,
 				  policy_create_part(policy, types[i], NULL));
 	}
 }
@@ -42,7 +42,7 @@ static void acme_judge(struct policy *policy, const struct policy_access *access
 	if (access->unwatched)
 		return;
 	for (int i = 0; i < EXPERTS; i++) {
-		if (!shadow_cache_access(&self->virtual[i], access))
+		if (!shadow_cache_access(&self->shadows[i], access))
 			self->weights[i] *= self->kept_on_miss;
 		total += self->weights[i];
 	}

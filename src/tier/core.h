@@ -1,8 +1,8 @@
 /*
  * What the parts of the tier share. Each calls only those before it:
  *
- *	index, pins, files, staging, reading, folders, loading, storing, fitting, keeper, and the
- *rest
+ *	index, pins, files, staging, reading, folders, loading, ledger, residents, storing, keeper,
+ *	and the rest
  *
  * Rules:
  *
@@ -11,7 +11,7 @@
  *  2. One thread, the keeper, writes the disk, takes slots, makes and frees units, and calls the
  *     policy. Others only take pages out of units, and leave those among the news.
  *  3. A reader holds nothing while it reads. If a slot has been reused meanwhile, the checksum
- *fails.
+ *     fails.
  */
 #pragma once
 
@@ -160,6 +160,14 @@ static inline uint64_t pages_within(uint64_t index, uint64_t first, uint64_t end
 		 high = CLAMP(end, start, start + UNIT_PAGES) - start;
 
 	return low >= high ? 0 : UINT64_MAX >> (UNIT_PAGES - (high - low)) << low;
+}
+
+/* Where in the ring a delivery has page `i` of its unit. */
+static inline char *delivery_page(const struct delivery *delivery, uint64_t i)
+{
+	uint64_t place = (delivery->offset + i - delivery->first) % STAGING_PAGES;
+
+	return delivery->file->tier->ring + place * PAGE_BYTES;
 }
 
 /* Counts a failure of the disk, and logs the first. */

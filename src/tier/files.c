@@ -74,16 +74,21 @@ static void renew(struct tier_file *file, uint64_t version)
 	file->version = version;
 }
 
+static void displace(struct tier_file *file)
+{
+	if (!file)
+		return;
+	renew(file, TIER_NO_VERSION);
+	place_move(file->tier, &file->tier->files, &file->place, NULL, 0);
+	file_review(file);
+}
+
 /* Leaves nothing at a place. While the index is being read, it leaves word of that. */
 static void vacate(struct tier *tier, struct folder *folder, uint64_t name)
 {
-	struct tier_file *file = file_find(tier, folder, name);
+	struct tier_file *file;
 
-	if (file) {
-		renew(file, TIER_NO_VERSION);
-		place_move(tier, &tier->files, &file->place, NULL, 0);
-		file_review(file);
-	}
+	displace(file_find(tier, folder, name));
 	if (tier->is_loading && (file = file_create(tier, folder, name, TIER_NO_VERSION)))
 		file->has_changed = true;
 }
@@ -96,11 +101,7 @@ static void settle_in(struct tier_file *file, struct folder *folder, uint64_t na
 
 	if (former == file)
 		return;
-	if (former) {
-		renew(former, TIER_NO_VERSION);
-		place_move(tier, &tier->files, &former->place, NULL, 0);
-		file_review(former);
-	}
+	displace(former);
 	place_move(tier, &tier->files, &file->place, folder, name);
 	file->pass = tier->pass;
 }

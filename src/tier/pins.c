@@ -7,6 +7,7 @@
 
 #include "tier/index.h"
 #include "util/size.h"
+#include "util/text.h"
 
 /* In the file, the path and its terminator follow. */
 struct pin_head {
@@ -16,13 +17,6 @@ struct pin_head {
 size_t pins_most_bytes(uint64_t size_bytes)
 {
 	return CLAMP(size_bytes / 1024, 16 * KIB, 16 * MIB);
-}
-
-static bool is_within(const char *path, const char *top)
-{
-	size_t length = strlen(top);
-
-	return !length || (!strncmp(path, top, length) && (!path[length] || path[length] == '/'));
 }
 
 static void mark(struct tier *tier, struct folder *folder, uint64_t name)
@@ -114,7 +108,7 @@ static size_t remove_within(struct tier *tier, const char *top, const struct pin
 
 	for (struct pin *pin = TAILQ_FIRST(&tier->pins), *next; pin; pin = next) {
 		next = TAILQ_NEXT(pin, entry);
-		if (pin == spared || !is_within(pin->path, top))
+		if (pin == spared || !path_is_within(pin->path, top))
 			continue;
 		TAILQ_REMOVE(&tier->pins, pin, entry);
 		free(pin->path);
@@ -137,10 +131,10 @@ static int pin_locked(struct tier *tier, const char *path, uint64_t bytes, struc
 
 	TAILQ_FOREACH(pin, &tier->pins, entry) {
 		same = strcmp(pin->path, path) != 0 ? same : pin;
-		if (pin != same && is_within(path, pin->path))
+		if (pin != same && path_is_within(path, pin->path))
 			return 0;
-		others += is_within(pin->path, path) ? 0 : pin->bytes;
-		file_bytes += is_within(pin->path, path) ? 0 : saved_bytes(pin->path);
+		others += path_is_within(pin->path, path) ? 0 : pin->bytes;
+		file_bytes += path_is_within(pin->path, path) ? 0 : saved_bytes(pin->path);
 	}
 
 	struct size_text needed = size_text(bytes), room = size_text(tier->status.room_bytes),
@@ -208,7 +202,7 @@ static bool move_pin(struct pin *pin, const char *from, const char *to)
 {
 	char *path;
 
-	if (!is_within(pin->path, from) ||
+	if (!path_is_within(pin->path, from) ||
 	    asprintf(&path, "%s%s", to, pin->path + strlen(from)) < 0)
 		return false;
 	free(pin->path);
@@ -223,8 +217,8 @@ void pins_follow_rename(struct tier *tier, const char *from, const char *to, boo
 
 	TAILQ_FOREACH(pin, &tier->pins, entry) {
 		moved |= move_pin(pin, from, to) || (exchange && move_pin(pin, to, from)) ||
-			 is_within(pin->path, to);
-		concerns |= is_within(from, pin->path) != is_within(to, pin->path);
+			 path_is_within(pin->path, to);
+		concerns |= path_is_within(from, pin->path) != path_is_within(to, pin->path);
 	}
 	if (moved)
 		note_change(tier);

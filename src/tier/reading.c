@@ -20,10 +20,7 @@ static uint64_t find_staged(const struct tier_file *file, uint32_t index, uint64
 			continue;
 		found |= delivery->pages & wanted;
 		for_each_page(i, data ? delivery->pages & wanted : 0)
-			memcpy(data[i],
-			       tier->ring + (delivery->offset + i - delivery->first) %
-						    STAGING_PAGES * PAGE_BYTES,
-			       PAGE_BYTES);
+			memcpy(data[i], delivery_page(delivery, i), PAGE_BYTES);
 	}
 	return found;
 }

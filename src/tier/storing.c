@@ -117,8 +117,7 @@ static void store(struct tier *tier, const struct delivery *delivery, struct uni
 	bring_up_to_date(tier, unit);
 	parcel.pages &= delivery->pages;
 	for_each_page(i, parcel.pages)
-		parcel.data[i] = tier->ring + (delivery->offset + i - delivery->first) %
-						      STAGING_PAGES * PAGE_BYTES;
+		parcel.data[i] = delivery_page(delivery, i);
 
 	int result = write_parcel(tier, unit, &parcel);
 

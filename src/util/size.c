@@ -79,10 +79,11 @@ struct size_text size_text(uint64_t bytes)
 {
 	int power = MIN((int)bit_length(bytes >> 1) / 10, 5);
 	double value = ldexp((double)bytes, -10 * power);
+	int decimals = value != floor(value) && value < 100, letters = MIN(power, 1);
 	struct size_text out;
 
-	snprintf(out.text, sizeof(out.text), "%.*f%.*s",
-		 value != floor(value) && value<100, value, power> 0, &units[MAX(power - 1, 0)]);
+	snprintf(out.text, sizeof(out.text), "%.*f%.*s", decimals, value, letters,
+		 &units[power - letters]);
 	return out;
 }
 

@@ -111,5 +111,6 @@ bool path_is_within(const char *path, const char *directory)
 {
 	size_t length = strcmp(directory, "/") ? strlen(directory) : 0;
 
-	return !strncmp(path, directory, length) && (!path[length] || path[length] == '/');
+	return !length ||
+	       (!strncmp(path, directory, length) && (!path[length] || path[length] == '/'));
 }

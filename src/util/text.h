@@ -20,5 +20,5 @@ void text_put_label(FILE *out, const char *text);
 /* Appends a word to a comma-separated list in a buffer of `size` bytes. */
 void text_append_word(char *list, size_t size, const char *word);
 
-/* Whether `path` is `directory` or lies below it. Both are canonical. */
+/* Whether `path` is `directory` or lies below it. Both are canonical; "/" and "" hold all. */
 bool path_is_within(const char *path, const char *directory);

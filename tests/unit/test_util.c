@@ -95,6 +95,23 @@ TEST(users_text_stays_text)
 	free(text);
 }
 
+TEST(a_path_is_within_whole_names_only)
+{
+	ck_assert(path_is_within("/a/b", "/a") && path_is_within("/a", "/a"));
+	ck_assert(path_is_within("a/b", "a") && !path_is_within("a", "a/b"));
+	ck_assert(!path_is_within("/ab", "/a") && !path_is_within("", "a"));
+	ck_assert(path_is_within("/a", "/") && path_is_within("a", "") && path_is_within("", ""));
+}
+
+TEST(sizes_are_printed_short)
+{
+	ck_assert_str_eq(size_text(0).text, "0");
+	ck_assert_str_eq(size_text(1000).text, "1000");
+	ck_assert_str_eq(size_text(1536).text, "1.5K");
+	ck_assert_str_eq(size_text(256 * MIB).text, "256M");
+	ck_assert_str_eq(size_text(100 * GIB + 300 * MIB).text, "100G");
+}
+
 TEST(a_message_carries_any_text)
 {
 	struct message message;
