@@ -17,7 +17,8 @@ static void op_getattr(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *in
 	struct entry entry;
 	int result = tree_stat(tree_of(req), node, &entry);
 
-	if (!result && !info && mappings_may_fill_holes(&entry) && !mappings_is_helper(req)) {
+	if (!result && !info && mappings_may_have_filled_holes(fs_of(req), &entry) &&
+	    !mappings_is_helper(req)) {
 		if (mappings_push(fs_of(req), node))
 			result = tree_stat(tree_of(req), node, &entry);
 		else

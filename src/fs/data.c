@@ -90,7 +90,7 @@ static void op_read(fuse_req_t req, fuse_ino_t ino, size_t size, off_t offset,
 	struct open_file *file = file_of(info);
 	struct observed observed;
 
-	(void)ino;
+	mappings_note_read(node_of(req, ino));
 	observe_begin(&observed, req, offset, size);
 	fs_confirm_open(&file->handle);
 	note_read(file);

@@ -153,6 +153,17 @@ bool mappings_may_fill_holes(const struct entry *entry)
 	return contents && contents->mappers && entry->st.st_blocks * 512 < entry->st.st_size;
 }
 
+/*
+ * A mapping gets the page of a hole by a read. Gathered writes need none, and nor does a page of
+ * zeros that was written and that the backing keeps as a hole. That miscounts a block, which loses
+ * data only in a file with no other: tar takes such a file for one hole, and does not seek in it.
+ */
+bool mappings_may_have_filled_holes(const struct fs *fs, const struct entry *entry)
+{
+	return mappings_may_fill_holes(entry) &&
+	       (entry->node->kernel_has_read || fs->config.writeback_cache || !entry->st.st_blocks);
+}
+
 static int ask_helper(struct fs *fs, const struct node *node, bool syncs, int64_t deadline_ns)
 {
 	struct mappings *mappings = fs->mappings;

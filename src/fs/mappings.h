@@ -15,8 +15,18 @@ void mappings_stop(struct fs *fs);
 /* The helper's opens get no handle. */
 bool mappings_is_helper(fuse_req_t req);
 
-/* Whether the kernel may hold data where these attributes show holes. */
+/* Before a read is answered. */
+static inline void mappings_note_read(struct node *node)
+{
+	if (!node->kernel_has_read)
+		node->kernel_has_read = true;
+}
+
+/* Whether the kernel could at any moment come to hold data where these attributes show holes. */
 bool mappings_may_fill_holes(const struct entry *entry);
+
+/* Whether it may do so already. */
+bool mappings_may_have_filled_holes(const struct fs *fs, const struct entry *entry);
 
 /* For a request. False if the pages could not be had soon; then any part may be data. */
 bool mappings_push(struct fs *fs, struct node *node);

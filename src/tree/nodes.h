@@ -78,6 +78,7 @@ struct node {
 	bool twin : 1;	    /* another node may be the same file, though its link count says not */
 	atomic_bool shared; /* for that or any other reason */
 	atomic_bool unread; /* it has been opened, and never read */
+	atomic_bool kernel_has_read; /* at any time since it learned of the node */
 
 	struct contents *_Atomic contents; /* from an open until nobody has it; see stamps.h */
 	struct descriptor *descriptor;	   /* see descriptors.h */
