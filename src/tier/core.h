@@ -25,6 +25,7 @@
 #include "util/thread.h"
 
 enum { STAGING_PAGES = 2048 };
+#define RING_BYTES ((size_t)STAGING_PAGES * PAGE_BYTES)
 
 /* The name of a directory's record, in its own folder. */
 enum { RECORD_NAME = 0 };

@@ -144,7 +144,7 @@ static void make_round(struct keeper *keeper, bool settles_all)
 	fit(keeper);
 	storing_settle(tier, settles_all);
 	if (STAILQ_EMPTY(&tier->deliveries) && tier->ring_end) {
-		madvise(tier->ring, (size_t)STAGING_PAGES * PAGE_BYTES, MADV_DONTNEED);
+		madvise(tier->ring, RING_BYTES, MADV_DONTNEED);
 		tier->ring_start = tier->ring_end = 0;
 	}
 	keeper->round_ns = now_ns() + ROUND_NS;

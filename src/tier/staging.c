@@ -61,8 +61,12 @@ static void stage(struct tier_file *file, const struct tier_page *page)
 
 	if (!delivery)
 		return;
-	memcpy(tier->ring + tier->ring_end++ % STAGING_PAGES * PAGE_BYTES, page->data, PAGE_BYTES);
-	delivery->pages |= page_bit(delivery->first + delivery->count++);
+
+	uint64_t i = delivery->first + delivery->count++;
+
+	memcpy(delivery_page(delivery, i), page->data, PAGE_BYTES);
+	delivery->pages |= page_bit(i);
+	tier->ring_end++;
 	file->staged++;
 }
 

@@ -11,8 +11,6 @@
 #include "tier/residents.h"
 #include "util/size.h"
 
-#define RING_BYTES ((size_t)STAGING_PAGES * PAGE_BYTES)
-
 static int start(struct tier *tier)
 {
 	uint32_t capacity = keeper_capacity(tier->config.size_bytes);
