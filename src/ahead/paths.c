@@ -104,12 +104,12 @@ struct path_ticket paths_see(struct path_guesser *guesser, const struct path_req
 }
 
 void paths_see_close(struct path_guesser *guesser, struct path_ticket ticket,
-		     const struct extent *extent)
+		     const struct coverage *coverage)
 {
 	if (ticket.place)
-		repeats_see_close(&guesser->repeats, ticket.place - 1, extent);
+		repeats_see_close(&guesser->repeats, ticket.place - 1, coverage);
 	if (ticket.sweep)
-		sweeps_see_close(&guesser->sweeps, ticket.sweep, extent);
+		sweeps_see_close(&guesser->sweeps, ticket.sweep, coverage);
 }
 
 void paths_learn_listing(struct path_guesser *guesser, const char *path,

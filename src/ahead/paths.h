@@ -42,7 +42,7 @@ void paths_free(struct path_guesser *guesser);
 
 struct path_ticket paths_see(struct path_guesser *guesser, const struct path_request *request);
 void paths_see_close(struct path_guesser *guesser, struct path_ticket ticket,
-		     const struct extent *extent);
+		     const struct coverage *coverage);
 
 /* What a bet on a listing has found: its regular files and directories, at most three quarters of
  * `most_spots`.

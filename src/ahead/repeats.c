@@ -114,12 +114,12 @@ uint64_t repeats_see(struct repeats *repeats, struct bets *bets, const char *pat
 }
 
 /* What is fetched is a file's start. That pays if a quarter of it was read, as of a library. */
-void repeats_see_close(struct repeats *repeats, uint64_t place, const struct extent *extent)
+void repeats_see_close(struct repeats *repeats, uint64_t place, const struct coverage *coverage)
 {
-	uint64_t bytes =
-		extent->bytes >= extent->end / 4 ? extent->end : MIN(extent->bytes, FIRST_BYTES);
+	uint64_t bytes = coverage->bytes >= coverage->end / 4 ? coverage->end
+							      : MIN(coverage->bytes, FIRST_BYTES);
 
 	if (repeats_step(repeats, place))
 		repeats->steps[place % repeats->trail.room].bytes =
-			extent->starts_at_zero ? MIN(bytes, MOST_BYTES) : 0;
+			coverage->starts_at_zero ? MIN(bytes, MOST_BYTES) : 0;
 }

@@ -34,7 +34,7 @@ void repeats_free(struct repeats *repeats);
 /* Returns its place in the history, or UINT64_MAX. */
 uint64_t repeats_see(struct repeats *repeats, struct bets *bets, const char *path,
 		     enum path_action action, const struct asker *asker);
-void repeats_see_close(struct repeats *repeats, uint64_t place, const struct extent *extent);
+void repeats_see_close(struct repeats *repeats, uint64_t place, const struct coverage *coverage);
 
 /* For saving and restoring. The first is NULL outside the history. */
 const struct step *repeats_step(const struct repeats *repeats, uint64_t place);

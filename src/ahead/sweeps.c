@@ -214,16 +214,16 @@ const struct sweep *sweeps_see(struct sweeps *sweeps, struct bets *bets, struct 
 }
 
 /* A small file that is read whole says nothing of a large one, once some have been read in part. */
-void sweeps_see_close(struct sweeps *sweeps, uint32_t serial, const struct extent *extent)
+void sweeps_see_close(struct sweeps *sweeps, uint32_t serial, const struct coverage *coverage)
 {
 	for (struct sweep *sweep = sweeps->all; sweep < sweeps->all + SWEEPS; sweep++) {
-		if (sweep->serial != serial || !extent->size)
+		if (sweep->serial != serial || !coverage->size)
 			continue;
-		if (!extent->starts_at_zero)
+		if (!coverage->starts_at_zero)
 			sweep->portion_bytes = 0;
-		else if (extent->bytes < extent->size)
-			sweep->portion_bytes = MIN(extent->bytes, WHOLE_BYTES);
-		else if (extent->size > sweep->portion_bytes)
-			sweep->portion_bytes = sweep->portion_bytes ? WHOLE_BYTES : extent->size;
+		else if (coverage->bytes < coverage->size)
+			sweep->portion_bytes = MIN(coverage->bytes, WHOLE_BYTES);
+		else if (coverage->size > sweep->portion_bytes)
+			sweep->portion_bytes = sweep->portion_bytes ? WHOLE_BYTES : coverage->size;
 	}
 }

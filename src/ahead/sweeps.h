@@ -22,7 +22,7 @@ struct sweeps {
 };
 
 /* How a file was read, between an open and its close. */
-struct extent {
+struct coverage {
 	uint64_t size, end, bytes;
 	bool starts_at_zero;
 };
@@ -32,7 +32,7 @@ void sweeps_init(struct sweeps *sweeps);
 /* A file that was not cached has been opened. Returns its sweep, or NULL. */
 const struct sweep *sweeps_see(struct sweeps *sweeps, struct bets *bets, struct spot *file,
 			       const struct asker *asker, bool was_guessed);
-void sweeps_see_close(struct sweeps *sweeps, uint32_t serial, const struct extent *extent);
+void sweeps_see_close(struct sweeps *sweeps, uint32_t serial, const struct coverage *coverage);
 
 /* Bets for the sweeps that are under way, as far as what is known allows. */
 void sweeps_plan(struct sweeps *sweeps, struct bets *bets);

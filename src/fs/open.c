@@ -62,9 +62,9 @@ static void close_file(struct fs *fs, struct open_file *file)
 	pthread_mutex_lock(&fs->files_lock);
 	LIST_REMOVE(file, entry);
 	pthread_mutex_unlock(&fs->files_lock);
-	fetching_see_close(
-		fs->tree, file->ticket,
-		&(struct extent){ file->size, file->read_end, file->read_bytes, file->read_start });
+	fetching_see_close(fs->tree, file->ticket,
+			   &(struct coverage){ file->size, file->read_end, file->read_bytes,
+					       file->read_start });
 	file->handle.node->contents->mappers -= file->mappable;
 	handle_close(fs->tree, &file->handle);
 	free(file);

@@ -227,12 +227,13 @@ struct path_ticket fetching_after(struct tree *tree, struct sighting *sighting,
 	return ticket;
 }
 
-void fetching_see_close(struct tree *tree, struct path_ticket ticket, const struct extent *extent)
+void fetching_see_close(struct tree *tree, struct path_ticket ticket,
+			const struct coverage *coverage)
 {
 	if (!tree->fetching || !(ticket.place || ticket.sweep))
 		return;
 	pthread_mutex_lock(&tree->fetching->desk.lock);
-	paths_see_close(&tree->fetching->desk.guesser, ticket, extent);
+	paths_see_close(&tree->fetching->desk.guesser, ticket, coverage);
 	pthread_mutex_unlock(&tree->fetching->desk.lock);
 }
 

@@ -24,7 +24,8 @@ void fetching_before(struct tree *tree, struct node *node, const char *name,
 		     enum path_action action, struct sighting *sighting);
 struct path_ticket fetching_after(struct tree *tree, struct sighting *sighting,
 				  const struct asker *asker);
-void fetching_see_close(struct tree *tree, struct path_ticket ticket, const struct extent *extent);
+void fetching_see_close(struct tree *tree, struct path_ticket ticket,
+			const struct coverage *coverage);
 
 /* After any other request, with what waits_take_slow_ns() says of it. */
 void fetching_note_wait(struct tree *tree, int64_t slow_ns);
