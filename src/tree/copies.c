@@ -1,9 +1,6 @@
 /* Paths and versions. A path is used under the tree's lock, so that no rename comes between. */
 #include "tree/copies.h"
 
-#include <stdio.h>
-#include <string.h>
-
 #include "backing/clock.h"
 #include "tree/trust.h"
 
@@ -122,23 +119,11 @@ void copy_reset(struct node *node)
 	tree_unlock(contents->tree);
 }
 
-static bool path_of_locked(const struct tree *tree, const struct node *parent, const char *name,
-			   char *path)
-{
-	if (!tree->tier || !node_path_locked(tree, parent, path, PATH_MAX))
-		return false;
-
-	size_t length = strlen(path);
-
-	return (size_t)snprintf(path + length, PATH_MAX - length, "%s%s", length ? "/" : "", name) <
-	       PATH_MAX - length;
-}
-
 void copies_remove_locked(struct tree *tree, const struct node *parent, const char *name)
 {
 	char path[PATH_MAX];
 
-	if (path_of_locked(tree, parent, name, path))
+	if (tree->tier && name_path_locked(tree, parent, name, path))
 		tier_remove(tree->tier, path);
 }
 
@@ -147,8 +132,8 @@ void copies_rename_locked(struct tree *tree, const struct node *parent, const ch
 {
 	char from[PATH_MAX], to[PATH_MAX];
 
-	if (path_of_locked(tree, parent, name, from) &&
-	    path_of_locked(tree, new_parent, new_name, to)) {
+	if (tree->tier && name_path_locked(tree, parent, name, from) &&
+	    name_path_locked(tree, new_parent, new_name, to)) {
 		tier_rename(tree->tier, from, to, exchange);
 	} else {
 		copies_remove_locked(tree, parent, name);

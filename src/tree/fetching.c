@@ -1,7 +1,6 @@
 /* When to guess, and the threads. */
 #include "tree/fetching.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -148,20 +147,6 @@ static bool is_of_interest(const struct tree *tree, enum path_action action)
 	return is_guessing(tree) && (action == PATH_OPEN || tree->ttl_ns);
 }
 
-static bool find_path(struct tree *tree, const struct node *node, const char *name, char *path)
-{
-	tree_lock(tree);
-
-	bool has_path = node_path_locked(tree, node, path, PATH_MAX);
-
-	tree_unlock(tree);
-
-	size_t length = strlen(path);
-
-	return has_path && (!name || (size_t)snprintf(path + length, PATH_MAX - length, "%s%s",
-						      length ? "/" : "", name) < PATH_MAX - length);
-}
-
 /* With no trust an open goes to the backing anyway, and its reads join the fetch. */
 static bool join(struct fetch_desk *desk, const char *path, enum path_action action)
 {
@@ -190,7 +175,8 @@ void fetching_before(struct tree *tree, struct node *node, const char *name,
 	sighting->request = (struct path_request){ .action = action };
 	sighting->waited_ns = waits_of_thread_ns();
 	waits_take_slow_ns();
-	if (!is_of_interest(tree, action) || !find_path(tree, node, name, sighting->path))
+	if (!is_of_interest(tree, action) ||
+	    !name_path(tree, node, name ? name : "", sighting->path))
 		return;
 
 	struct fetch_desk *desk = &tree->fetching->desk;

@@ -37,14 +37,9 @@ struct filling {
 static void note_failure(struct filling *filling, const struct node *node, const char *name,
 			 int result)
 {
-	char *path = filling->request->failed;
-
 	/* What has gone since it was listed needs no copy. */
-	if (result == -ENOENT || result == -ESTALE || !errands_note(&filling->errands, result))
-		return;
-	node_path(filling->errands.tree, node, path, PATH_MAX);
-	snprintf(path + strlen(path), PATH_MAX - strlen(path), "%s%s", *path && *name ? "/" : "",
-		 name);
+	if (result != -ENOENT && result != -ESTALE && errands_note(&filling->errands, result))
+		name_path(filling->errands.tree, node, name, filling->request->failed);
 }
 
 /* What the kernel and ls ask for, so that it is known offline. */

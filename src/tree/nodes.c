@@ -1,6 +1,7 @@
 /* The table of nodes, and how long each lasts. */
 #include "tree/nodes.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -345,4 +346,24 @@ void node_path(struct tree *tree, const struct node *node, char *path, size_t si
 	tree_lock(tree);
 	node_path_locked(tree, node, path, size);
 	tree_unlock(tree);
+}
+
+bool name_path_locked(const struct tree *tree, const struct node *node, const char *name,
+		      char *path)
+{
+	bool has_path = node_path_locked(tree, node, path, PATH_MAX);
+	size_t length = strlen(path), room = PATH_MAX - length;
+	size_t added = snprintf(path + length, room, "%s%s", length && *name ? "/" : "", name);
+
+	return has_path && added < room;
+}
+
+bool name_path(struct tree *tree, const struct node *node, const char *name, char *path)
+{
+	tree_lock(tree);
+
+	bool is_whole = name_path_locked(tree, node, name, path);
+
+	tree_unlock(tree);
+	return is_whole;
 }

@@ -44,7 +44,7 @@ struct name {
 
 TAILQ_HEAD(name_queue, name);
 
-enum { MTIME = 1, CTIME = 2 }; /* of the three times below */
+enum { ATIME, MTIME, CTIME }; /* of the three times below */
 
 /* A struct stat in half the room. */
 struct attributes {
@@ -239,6 +239,11 @@ void directory_mark_unsaved_locked(struct tree *tree, struct node *node);
 /* The path below the backing directory; "" and false if it has none or it does not fit. */
 bool node_path_locked(const struct tree *tree, const struct node *node, char *path, size_t size);
 void node_path(struct tree *tree, const struct node *node, char *path, size_t size);
+
+/* The same with `name`, which may be empty, at its end; in PATH_MAX bytes. False if not whole. */
+bool name_path_locked(const struct tree *tree, const struct node *node, const char *name,
+		      char *path);
+bool name_path(struct tree *tree, const struct node *node, const char *name, char *path);
 
 /* For bindings.c. A node that is freed takes its names with it, by the first three. */
 

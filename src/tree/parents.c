@@ -55,11 +55,11 @@ static bool guess_locked(struct node *parent, time_t second, int subdirectories)
 	struct attributes *seen = &parent->seen;
 
 	/* A backing that is not another machine's answers at once, and may be any kind. */
-	if (!second || parent->distrusted || seen->nanoseconds[2] ||
+	if (!second || parent->distrusted || seen->nanoseconds[CTIME] ||
 	    node_trusts(parent, TRUST_FSTAT) || !node_trusts(parent, TRUST_ANY_ORDER))
 		return false;
-	seen->seconds[1] = seen->seconds[2] = second;
-	seen->nanoseconds[1] = 0;
+	seen->seconds[MTIME] = seen->seconds[CTIME] = second;
+	seen->nanoseconds[MTIME] = 0;
 	if (seen->links >= 2)
 		seen->links += subdirectories;
 	directory_of(parent)->guessed = true;
