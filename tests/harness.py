@@ -153,6 +153,15 @@ class Mount:
             re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[1]
         )
 
+    def threads(self):
+        """Each thread's name, its time on a processor in ns, and how many turns it has had."""
+        for task in Path(f"/proc/{self.process.pid}/task").iterdir():
+            used_ns, _, turns = map(int, (task / "schedstat").read_text().split())
+            yield (task / "comm").read_text().strip(), used_ns, turns
+
+    def used_ns(self):
+        return sum(used_ns for _, used_ns, _ in self.threads())
+
     def unmount(self, status=0):
         run("fusermount3", "-u", self.path)
         assert self.process.wait(60) == status, self.log()

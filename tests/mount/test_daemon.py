@@ -7,7 +7,6 @@ import signal
 import struct
 import subprocess
 import time
-from pathlib import Path
 
 from harness import (
     BUILD,
@@ -151,15 +150,9 @@ class Daemon(MountTest):
         mount = self.mount()
         (self.mnt / "a").write_bytes(noise(MIB))
 
-        def nanoseconds():
-            return sum(
-                int(path.read_text().split()[0])
-                for path in Path(f"/proc/{mount.process.pid}/task").glob("*/schedstat")
-            )
-
         def is_still():
-            before = nanoseconds()
+            before = mount.used_ns()
             time.sleep(0.5)
-            return nanoseconds() == before > 0
+            return mount.used_ns() == before > 0
 
         wait_until(is_still)

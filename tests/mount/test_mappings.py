@@ -3,7 +3,6 @@
 import mmap
 import os
 import subprocess
-from pathlib import Path
 
 from backings import BackingTest
 from harness import MIB, opened, run
@@ -19,9 +18,8 @@ def expected():
 
 
 def helper_wakings(mount):
-    tasks = Path(f"/proc/{mount.process.pid}/task").iterdir()
-    (helper,) = (task for task in tasks if "mappings" in (task / "comm").read_text())
-    return int((helper / "schedstat").read_text().split()[2])
+    (turns,) = (turns for name, _, turns in mount.threads() if name == "mappings")
+    return turns
 
 
 class Mappings(BackingTest):

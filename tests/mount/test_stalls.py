@@ -6,7 +6,6 @@ import os
 import subprocess
 import time
 from concurrent import futures
-from pathlib import Path
 
 from backings import BackingTest, on_each, write_dated
 from harness import MIB, noise, opened, run, wait_until
@@ -128,13 +127,9 @@ while True:
         with self.assertRaises(AssertionError):
             run("dd", "if=/dev/zero", f"of={self.mnt}/a", "bs=1M", "count=300", "oflag=direct")
 
-        def used_s():
-            tasks = Path(f"/proc/{mount.process.pid}/task").glob("*/schedstat")
-            return sum(int(path.read_text().split()[0]) for path in tasks) / 1e9
-
         time.sleep(1)
-        before_s, writes = used_s(), mount.stats()["backing_writes"]
+        before_ns, writes = mount.used_ns(), mount.stats()["backing_writes"]
         time.sleep(2)
-        self.assertLess(used_s() - before_s, 0.1)
+        self.assertLess((mount.used_ns() - before_ns) / 1e9, 0.1)
         self.assertLess(mount.stats()["backing_writes"] - writes, 5)
         (self.mnt / "a").unlink()
